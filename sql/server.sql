@@ -1,0 +1,1 @@
+SELECT DATABASE(), @@hostname, @@datadir, @@max_allowed_packet

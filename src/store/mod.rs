@@ -1,0 +1,17 @@
+//! Tables, keys and batches of rows, from a server or from a dump. All SQL lives here.
+//!
+//! Both stores hand out the same [`Batch`], in which text is UTF-8 whatever the column's
+//! character set, and both learn a table from its `CREATE TABLE` through the same parser.
+
+mod batch;
+pub mod dump;
+mod key;
+pub mod mysql;
+mod source;
+mod sql;
+mod table;
+
+pub use batch::{Batch, Row};
+pub use key::Key;
+pub use source::{Query, Source};
+pub use table::{Charset, Column, Kind, Table, latin1_to_utf8, utf8_to_latin1};

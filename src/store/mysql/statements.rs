@@ -1,0 +1,134 @@
+//! The pieces of SQL text. No connection is needed here.
+
+use crate::store::key::is_number;
+use crate::store::sql::identifier;
+use crate::store::sql::literal::write_for_server;
+use crate::store::{Column, Key, Kind, Table};
+
+/// A statement under construction. Names and values get into it only through these methods.
+#[derive(Default)]
+pub struct Sql(pub Vec<u8>);
+
+impl Sql {
+    pub fn new(text: &str) -> Self {
+        Self(text.into())
+    }
+
+    pub fn text(&mut self, text: &str) -> &mut Self {
+        self.0.extend_from_slice(text.as_bytes());
+        self
+    }
+
+    pub fn name(&mut self, name: &str) -> &mut Self {
+        self.text(&identifier(name))
+    }
+
+    pub fn string(&mut self, value: &[u8]) -> &mut Self {
+        write_for_server(value, &mut self.0);
+        self
+    }
+
+    pub fn value(&mut self, column: &Column, value: &[u8]) -> &mut Self {
+        match column.kind {
+            // Quoted, a large integer would be compared as a float.
+            Kind::Number if is_number(value) => self.text(&String::from_utf8_lossy(value)),
+            Kind::Blob => self.text("_binary").string(value),
+            _ => self.string(value),
+        }
+    }
+
+    pub fn join<T>(
+        &mut self,
+        separator: &str,
+        items: impl IntoIterator<Item = T>,
+        mut write: impl FnMut(&mut Self, T),
+    ) -> &mut Self {
+        for (index, item) in items.into_iter().enumerate() {
+            write(self.text(if index == 0 { "" } else { separator }), item);
+        }
+        self
+    }
+
+    pub fn select(table: &Table, modifier: &str) -> Self {
+        let mut sql = Self::new("SELECT ");
+        sql.text(modifier).join(",", &table.columns, |sql, column| {
+            if table.has_usable_key() {
+                sql.name(&column.name)
+            } else {
+                sql.bytes_of(column)
+            };
+        });
+        sql.text(" FROM ").name(&table.name);
+        sql
+    }
+
+    /// A column as the bytes that this client reads from it, whatever its collation.
+    pub fn bytes_of(&mut self, column: &Column) -> &mut Self {
+        match column.kind {
+            Kind::Text | Kind::Json => {
+                self.text("CONVERT(").name(&column.name).text(" USING utf8mb4)")
+            }
+            _ => self.text("CAST(").name(&column.name).text(" AS BINARY)"),
+        }
+    }
+
+    /// The same digest as `Key::of_whole_row`.
+    fn row_digest(&mut self, table: &Table) -> &mut Self {
+        let stored = table.columns.iter().filter(|column| !column.is_generated);
+        self.text("MD5(CONCAT(").join(",", stored, |sql, column| {
+            sql.text("IFNULL(MD5(").bytes_of(column).text("),'-')");
+        });
+        self.text("))")
+    }
+
+    fn key_parts(
+        &mut self,
+        table: &Table,
+        key: &Key,
+        count: usize,
+        last_operator: &str,
+    ) -> &mut Self {
+        self.text("(").join(
+            " AND ",
+            table.key.iter().zip(&key.0).take(count).enumerate(),
+            |sql, (part, (&index, value))| {
+                let column = &table.columns[index];
+                sql.name(&column.name)
+                    .text(if part + 1 == count { last_operator } else { "=" })
+                    .value(column, value);
+            },
+        );
+        self.text(")")
+    }
+
+    pub fn key_is(&mut self, table: &Table, key: &Key) -> &mut Self {
+        if table.has_usable_key() {
+            return self.key_parts(table, key, table.key.len(), "=");
+        }
+        self.row_digest(table).text("=").string(&key.0.concat())
+    }
+
+    pub fn key_is_any<'a>(
+        &mut self,
+        table: &Table,
+        keys: impl IntoIterator<Item = &'a Key>,
+    ) -> &mut Self {
+        match table.key[..] {
+            [only] if table.has_usable_key() => {
+                let column = &table.columns[only];
+                self.name(&column.name)
+                    .text(" IN (")
+                    .join(",", keys, |sql, key| _ = sql.value(column, &key.0[0]))
+            }
+            _ => self.text("(").join(" OR ", keys, |sql, key| _ = sql.key_is(table, key)),
+        }
+        .text(")")
+    }
+
+    /// Spelled out, since MariaDB uses no index for `(a, b) > (1, 2)`.
+    pub fn key_is_after(&mut self, table: &Table, key: &Key) -> &mut Self {
+        self.join(" OR ", 1..=table.key.len(), |sql, count| {
+            _ = sql.key_parts(table, key, count, ">")
+        })
+    }
+}

@@ -1,0 +1,200 @@
+//! Updates rows, many in a statement where that is safe.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result};
+
+use super::Connection;
+use super::connection::Failure;
+use super::statements::Sql;
+use crate::store::key::md5_hex;
+use crate::store::{Key, Table};
+
+/// The server tries a `CASE`'s branches one by one for each row.
+const ROWS_A_STATEMENT: usize = 250;
+const BYTES_A_STATEMENT: usize = 1 << 20;
+
+pub struct CellUpdate<'a> {
+    pub column: usize,
+    /// What the cell holds now.
+    pub current: &'a [u8],
+    pub new: &'a [u8],
+}
+
+pub struct RowUpdate<'a> {
+    pub key: &'a Key,
+    pub cells: Vec<CellUpdate<'a>>,
+    /// Without a usable key: how many of the identical rows to change.
+    pub copies: u64,
+}
+
+/// Why one row was left as it was. The others go on.
+#[derive(Clone, Debug)]
+pub enum Rejection {
+    ChangedMeanwhile,
+    Refused(String),
+}
+
+impl RowUpdate<'_> {
+    /// An upper bound on the statement that sends this row alone.
+    fn size(&self) -> usize {
+        let spelled =
+            |bytes: &[u8]| bytes.len() + memchr::memchr2_iter(b'\'', b'\\', bytes).count() + 256;
+        4096 + self
+            .cells
+            .iter()
+            .map(|cell| spelled(cell.new))
+            .chain(self.key.0.iter().map(|part| spelled(part)))
+            .sum::<usize>()
+    }
+
+    /// A packet over the limit would end the session, so it is never sent.
+    pub fn objection(&self, max_packet: usize) -> Option<String> {
+        let size = self.size();
+        (size > max_packet).then(|| format!("the update needs {size} bytes, over the server's max_allowed_packet of {max_packet}; raise it"))
+    }
+}
+
+impl Connection {
+    pub fn max_packet(&self) -> usize {
+        self.max_packet
+    }
+
+    pub fn begin(&mut self) -> Result<()> {
+        Ok(self.execute(b"START TRANSACTION").map(drop)?)
+    }
+
+    pub fn commit(&mut self) -> Result<()> {
+        self.execute(b"COMMIT").map(drop).context("cannot commit")
+    }
+
+    pub fn roll_back(&mut self) -> Result<()> {
+        Ok(self.execute(b"ROLLBACK").map(drop)?)
+    }
+
+    /// Returns the positions of the rows that were left. Where the table can lock rows, the
+    /// caller holds their locks; elsewhere each update checks the current value itself.
+    pub fn update(&mut self, table: &Table, rows: &[RowUpdate]) -> Result<Vec<(usize, Rejection)>> {
+        let is_locked = table.is_transactional && table.has_usable_key();
+        let mut by_columns: BTreeMap<Vec<usize>, Vec<usize>> = BTreeMap::new();
+        for (position, row) in rows.iter().enumerate() {
+            by_columns
+                .entry(row.cells.iter().map(|cell| cell.column).collect())
+                .or_default()
+                .push(position);
+        }
+        let mut rejected = Vec::new();
+        for (columns, positions) in by_columns {
+            let mut rest = &positions[..];
+            while !rest.is_empty() {
+                let mut room = BYTES_A_STATEMENT.min(self.max_packet);
+                let fits = |&&position: &&usize| {
+                    room.checked_sub(rows[position].size() - 4096 + 64)
+                        .map(|left| room = left)
+                        .is_some_and(|()| room > 4096)
+                };
+                let count = rest
+                    .iter()
+                    .take(if is_locked { ROWS_A_STATEMENT } else { 1 })
+                    .take_while(fits)
+                    .count()
+                    .max(1);
+                let group;
+                (group, rest) = rest.split_at(count);
+                let together: Vec<_> = group.iter().map(|&position| &rows[position]).collect();
+                // A failed statement changes nothing, so its rows can be tried one by one.
+                if count > 1
+                    && self.attempt(table, &update_many(table, &columns, &together))?.is_ok()
+                {
+                    continue;
+                }
+                for &position in group {
+                    let row = &rows[position];
+                    let outcome = match row.objection(self.max_packet) {
+                        Some(reason) => Err(reason),
+                        None => self.attempt(table, &update_one(table, row, !is_locked))?,
+                    };
+                    match outcome {
+                        Ok(0) => rejected.push((position, Rejection::ChangedMeanwhile)),
+                        Ok(_) => {}
+                        Err(reason) => rejected.push((position, Rejection::Refused(reason))),
+                    }
+                }
+            }
+        }
+        Ok(rejected)
+    }
+
+    /// The inner error is the server's objection to a row's data.
+    fn attempt(&mut self, table: &Table, sql: &Sql) -> Result<Result<u64, String>> {
+        // Bad data, a broken constraint, a trigger's SIGNAL; then MySQL's codes that lack a state.
+        let is_about_data = |failure: &Failure| {
+            ["01", "22", "23", "45"].iter().any(|class| failure.state.starts_with(class))
+                || matches!(failure.code, Some(1118 | 1300 | 1366 | 1644 | 3819 | 3854 | 3988))
+        };
+        match self.execute(&sql.0) {
+            Ok(matched) => Ok(Ok(matched)),
+            Err(failure) if is_about_data(&failure) => {
+                Ok(Err(format!("the server refused the new value: {failure}")))
+            }
+            Err(failure) => Err(failure).with_context(|| format!("cannot update {}", table.name)),
+        }
+    }
+}
+
+fn update_head(table: &Table) -> Sql {
+    let mut sql = Sql::new("UPDATE ");
+    sql.name(&table.name).text(" SET ");
+    // Assigning such a column to itself keeps it from moving.
+    for column in table.columns.iter().filter(|column| column.follows_updates) {
+        sql.name(&column.name).text("=").name(&column.name).text(",");
+    }
+    sql
+}
+
+fn update_many(table: &Table, columns: &[usize], rows: &[&RowUpdate]) -> Sql {
+    let mut sql = update_head(table);
+    sql.join(",", columns.iter().enumerate(), |sql, (place, &index)| {
+        let column = &table.columns[index];
+        sql.name(&column.name).text("=CASE");
+        if let [only] = table.key[..] {
+            sql.text(" ").name(&table.columns[only].name);
+        }
+        for row in rows {
+            match table.key[..] {
+                [only] => sql.text(" WHEN ").value(&table.columns[only], &row.key.0[0]),
+                _ => sql.text(" WHEN ").key_is(table, row.key),
+            };
+            sql.text(" THEN ").value(column, row.cells[place].new);
+        }
+        sql.text(" END");
+    });
+    sql.text(" WHERE ").key_is_any(table, rows.iter().map(|row| row.key));
+    sql
+}
+
+fn update_one(table: &Table, row: &RowUpdate, check_current: bool) -> Sql {
+    let mut sql = update_head(table);
+    sql.join(",", &row.cells, |sql, cell| {
+        _ = sql
+            .name(&table.columns[cell.column].name)
+            .text("=")
+            .value(&table.columns[cell.column], cell.new)
+    });
+    sql.text(" WHERE ");
+    for cell in row.cells.iter().filter(|_| check_current) {
+        let column = &table.columns[cell.column];
+        // The length rules out most rows of a table without a key before any digest is computed.
+        sql.text("LENGTH(").bytes_of(column).text(&format!(")={} AND ", cell.current.len()));
+        sql.text("MD5(")
+            .bytes_of(column)
+            .text(")=")
+            .string(md5_hex(cell.current).as_bytes())
+            .text(" AND ");
+    }
+    sql.key_is(table, row.key);
+    if !table.has_usable_key() {
+        sql.text(&format!(" LIMIT {}", row.copies));
+    }
+    sql
+}
