@@ -4,8 +4,6 @@
 //! believed. For the others every later closing quote is a candidate, and the element counts
 //! decide between them.
 
-use bstr::ByteSlice;
-
 use super::serialized::{Head, declared_end, head};
 use super::{Edit, MAX_NESTING, Span, splice, trimmed};
 
@@ -200,11 +198,15 @@ fn only_reading(
     }
 }
 
-/// The first declared length that `new` corrects in `old`, before and after, with some context.
-pub fn first_difference<'a>(old: &'a [u8], new: &'a [u8]) -> (&'a [u8], &'a [u8]) {
-    let at = old.iter().zip(new).take_while(|(a, b)| a == b).count();
-    let start = old[..at].rfind_byte(b':').map_or(0, |colon| colon.saturating_sub(1));
-    (&old[start..old.len().min(start + 80)], &new[start..new.len().min(start + 80)])
+/// The edits, each of one number, that turn a value into its mended form.
+pub fn changed_numbers(old: &[u8], new: &[u8]) -> Vec<Edit> {
+    let same_kind = |a: &u8, b: &u8| a.is_ascii_digit() == b.is_ascii_digit();
+    let mut at = 0;
+    let runs = old.chunk_by(same_kind).zip(new.chunk_by(same_kind)).filter_map(|(old, new)| {
+        at += old.len();
+        (old != new).then(|| Edit { span: at - old.len()..at, bytes: new.to_vec() })
+    });
+    runs.collect()
 }
 
 #[cfg(test)]

@@ -1,19 +1,27 @@
 //! A cheap test that lets most cells skip all parsing.
 //!
-//! Encoders leave ASCII letters and digits alone, so a run of them from the search text shows
-//! through every layer, and through a dump's escaping. What could hide such a run passes too: an
-//! escaped letter or digit (also when escaped again), and a builder's base64.
+//! Encoders leave ASCII letters, digits and `-._` alone, so a run of them from the search text
+//! shows through every layer, and through a dump's escaping. What could hide such a run passes
+//! too: one of those characters escaped (also when escaped again), and a builder's base64.
 
 use aho_corasick::{AhoCorasick, MatchKind};
 use bstr::ByteSlice;
 
 use super::{base64, hex_number};
 
+/// The named references for a character of a run, or for the start of another escape.
+const REFERENCES: [&str; 7] =
+    ["period;", "lowbar;", "UnderBar;", "fjlig;", "percnt;", "num;", "commat;"];
+
 pub struct Prefilter {
     /// `None` lets everything pass.
     needles: Option<AhoCorasick>,
     /// Shorter bytes hold neither a needle nor an escaped one.
     shortest: usize,
+}
+
+fn is_stable(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || b"-._".contains(&byte)
 }
 
 impl Prefilter {
@@ -23,23 +31,23 @@ impl Prefilter {
 
     /// Passes all bytes that may hold one of `texts` in some spelling.
     pub fn new<T: AsRef<[u8]>>(texts: impl IntoIterator<Item = T>, ignore_case: bool) -> Self {
-        let mut needles = Vec::new();
+        let (mut needles, mut shortest) = (Vec::new(), usize::MAX);
         for text in texts {
-            let runs = text.as_ref().split(|byte| !byte.is_ascii_alphanumeric());
-            let is_common = |run: &[u8]| [&b"http"[..], b"https", b"www"].contains(&run);
-            match runs.max_by_key(|run| (!run.is_empty(), !is_common(run), run.len())) {
-                Some(run) if !run.is_empty() => needles.push(run.to_vec()),
-                _ => return Self::everything(),
-            }
+            let runs = text.as_ref().split(|&byte| !is_stable(byte)).filter(|run| !run.is_empty());
+            let Some(run) = runs.max_by_key(|run| (!matches!(*run, b"http" | b"https"), run.len()))
+            else {
+                return Self::everything();
+            };
+            shortest = shortest.min(run.len());
+            needles.extend(if ignore_case { every_case(run) } else { vec![run.to_vec()] });
         }
-        let shortest = needles.iter().map(Vec::len).min().unwrap_or(0);
-        needles.extend(base64::SHORTCODES.map(|name| name.as_bytes().to_vec()));
+        needles.extend(
+            base64::SHORTCODES.iter().chain(&REFERENCES).map(|name| name.as_bytes().to_vec()),
+        );
         needles.extend((2..8).map(|digit| format!("u00{digit}").into_bytes()));
-        let built = AhoCorasick::builder()
-            .match_kind(MatchKind::LeftmostFirst)
-            .ascii_case_insensitive(ignore_case)
-            .build(needles);
-        Self { needles: built.ok(), shortest }
+        let needles =
+            AhoCorasick::builder().match_kind(MatchKind::LeftmostFirst).build(needles).ok();
+        Self { needles, shortest }
     }
 
     pub fn may_match(&self, bytes: &[u8]) -> bool {
@@ -51,22 +59,42 @@ impl Prefilter {
     }
 }
 
+/// Four bytes of the run in each mix of cases. The searcher's own option is not vectorised.
+fn every_case(run: &[u8]) -> Vec<Vec<u8>> {
+    let rarity = |window: &&[u8]| {
+        (window.get(1..3).is_some_and(|inner| inner.contains(&b'.')), *window != b"www.")
+    };
+    let window = run.windows(4.min(run.len())).rev().max_by_key(rarity).unwrap_or(run);
+    let in_case = |mask: usize| {
+        let cased = |(at, byte): (usize, &u8)| {
+            if mask >> at & 1 == 1 { byte.to_ascii_uppercase() } else { byte.to_ascii_lowercase() }
+        };
+        window.iter().enumerate().map(cased).collect::<Vec<u8>>()
+    };
+    (0..1 << window.len())
+        .map(in_case)
+        .collect::<std::collections::BTreeSet<_>>()
+        .into_iter()
+        .collect()
+}
+
 fn may_hide_text(bytes: &[u8]) -> bool {
-    match bytes {
-        [b'%', high, low, ..] => hex_number(&[*high, *low]).is_some_and(|code| {
-            (code as u8).is_ascii_alphanumeric() || b"%#@".contains(&(code as u8))
-        }),
-        [b'#', b'0'..=b'9' | b'x' | b'X', ..] => {
-            let digits = &bytes[1..bytes.len().min(12)];
-            let code =
-                digits.split(|byte| !byte.is_ascii_alphanumeric()).next().and_then(|number| {
-                    match number {
-                        [b'x' | b'X', hex @ ..] => hex_number(hex),
-                        _ => number.to_str().ok()?.parse().ok(),
-                    }
-                });
-            code.is_some_and(|code| code < 0x80)
+    let code = match bytes {
+        // `%3B` may end a named reference.
+        [b'%', high, low, ..] => {
+            hex_number(&[*high, *low]).map(|code| if code == 0x3B { 0x25 } else { code })
         }
-        _ => base64::MARKERS.iter().any(|marker| bytes.starts_with_str(marker)),
-    }
+        [b'#', b'0'..=b'9' | b'x' | b'X', ..] => {
+            let digits = &bytes[1..bytes.len().min(htmlize::ENTITY_MAX_LENGTH)];
+            digits.split(|byte| !byte.is_ascii_alphanumeric()).next().and_then(
+                |number| match number {
+                    [b'x' | b'X', hex @ ..] => hex_number(hex),
+                    _ => number.to_str().ok()?.parse().ok(),
+                },
+            )
+        }
+        _ => return base64::MARKERS.iter().any(|marker| bytes.starts_with_str(marker)),
+    };
+    code.and_then(|code| u8::try_from(code).ok())
+        .is_some_and(|byte| is_stable(byte) || b"%#@".contains(&byte))
 }

@@ -60,6 +60,22 @@ impl Text<'_> {
         self.layout.is_wrapper
     }
 
+    /// The texts from this one outward, each with its position in the next.
+    pub fn ancestry(&self) -> impl Iterator<Item = (&Text<'_>, &Text<'_>, usize)> {
+        let texts = std::iter::successors(Some(self), |text| text.parent.map(|(parent, _)| parent));
+        texts.filter_map(|text| text.parent.map(|(parent, at)| (text, parent, at)))
+    }
+
+    /// The tag and the name of the nearest attribute that this text is, or lies in.
+    pub fn attribute(&self) -> Option<(&[u8], &[u8])> {
+        self.ancestry().find_map(|(text, parent, _)| match text.place {
+            Place::Attribute { tag, name } => {
+                Some((&parent.bytes[tag.clone()], &parent.bytes[name.clone()]))
+            }
+            _ => None,
+        })
+    }
+
     /// The byte lies in a region that will be shown as a text of its own.
     pub fn is_delegated(&self, at: usize) -> bool {
         !self.layout.regions_touching(&(at..at + 1)).is_empty()

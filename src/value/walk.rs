@@ -403,7 +403,12 @@ impl<'a> Judge<'a> {
             }
             cuts_region = true;
         }
-        if cuts_region || cuts_structure { Standing::Tentative } else { Standing::Stands }
+        // A pattern such as `.*` also covers whole documents.
+        if cuts_region || cuts_structure || (reach == Reach::Pattern && !structures.is_empty()) {
+            Standing::Tentative
+        } else {
+            Standing::Stands
+        }
     }
 
     /// Proposals come in order, so remembering one region keeps this linear.

@@ -1,0 +1,104 @@
+//! What a rule has to say about one link, embed or match.
+
+use std::borrow::Cow;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Action {
+    Fixed,
+    Missing,
+    Ambiguous,
+    Unverified,
+    /// It should have changed, and could not be changed safely.
+    Skipped,
+    /// Someone else changed the row at the same time.
+    Conflict,
+    /// It is right as it is. Counted, not listed.
+    Works,
+    /// It is left on purpose. Counted by reason, not listed.
+    Left,
+    /// It is on another host, and names one of this site's files. Counted by host, not listed.
+    Elsewhere,
+}
+
+impl Action {
+    pub fn name(self, dry_run: bool) -> &'static str {
+        match self {
+            Self::Fixed if dry_run => "would-fix",
+            Self::Fixed => "fixed",
+            Self::Missing => "missing",
+            Self::Ambiguous => "ambiguous",
+            Self::Unverified => "unverified",
+            Self::Skipped => "skipped",
+            Self::Conflict => "conflict",
+            Self::Works => "ok",
+            Self::Left => "left",
+            Self::Elsewhere => "elsewhere",
+        }
+    }
+
+    pub fn is_listed(self) -> bool {
+        self <= Self::Conflict
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Finding {
+    pub rule: &'static str,
+    pub action: Action,
+    pub reason: Cow<'static, str>,
+    pub old: String,
+    pub new: String,
+    pub detail: Option<Box<Detail>>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Detail {
+    /// The text on each side of a match.
+    Context {
+        before: String,
+        after: String,
+    },
+    Chart {
+        id: String,
+        script_src: String,
+    },
+}
+
+impl Finding {
+    pub fn new(rule: &'static str, action: Action, reason: impl Into<Cow<'static, str>>) -> Self {
+        Self {
+            rule,
+            action,
+            reason: reason.into(),
+            old: String::new(),
+            new: String::new(),
+            detail: None,
+        }
+    }
+
+    pub fn showing(self, old: &[u8], new: &[u8]) -> Self {
+        Self {
+            old: String::from_utf8_lossy(old).into_owned(),
+            new: String::from_utf8_lossy(new).into_owned(),
+            ..self
+        }
+    }
+
+    pub fn with(self, detail: Detail) -> Self {
+        Self { detail: Some(Box::new(detail)), ..self }
+    }
+
+    /// If this is a change, says that it is not made after all.
+    pub fn withdraw(&mut self, action: Action, reason: impl Into<Cow<'static, str>>) {
+        if self.action == Action::Fixed {
+            (self.action, self.reason) = (action, reason.into());
+        }
+    }
+
+    pub fn chart(&self) -> Option<(&str, &str)> {
+        match self.detail.as_deref()? {
+            Detail::Chart { id, script_src } => Some((id, script_src)),
+            Detail::Context { .. } => None,
+        }
+    }
+}

@@ -1,0 +1,232 @@
+//! Brings Datawrapper embeds up to date.
+
+mod code;
+mod document;
+mod pieces;
+mod shapes;
+mod url;
+
+use std::borrow::Cow;
+use std::collections::{HashMap, HashSet};
+
+use bstr::ByteSlice;
+
+use self::code::Look;
+use self::url::{Asset, ChartUrl};
+use super::{Origin, Proposals};
+use crate::finding::{Action, Detail, Finding};
+use crate::value::{
+    self, Edit, Place, Prefilter, Proposal, Reach, Span, Text, entities, has_word_at,
+    skip_back_while, skip_while,
+};
+
+pub const NAME: &str = "embeds";
+pub const NEEDLES: [&str; 3] = ["datawrapper", "Datawrapper", "DATAWRAPPER"];
+const UNCHECKED: &str = "unchecked, since the run is offline";
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Style {
+    #[default]
+    Script,
+    Iframe,
+}
+
+/// What the network said of a chart.
+#[derive(Clone, Debug)]
+pub enum Chart {
+    Served { has_script: bool, version: Option<u32>, official: Option<Official> },
+    Unusable { action: Action, reason: String },
+}
+
+/// What is taken from the API's embed code.
+#[derive(Clone, Debug)]
+pub struct Official(Look);
+
+impl Official {
+    /// `None` unless the code is one embed of this very chart.
+    pub fn from_code(id: &str, code: &str) -> Option<Self> {
+        let mut look = None;
+        let options = value::Options {
+            prefilter: &Prefilter::everything(),
+            edit_keys: false,
+            edit_objects: false,
+            edit_damaged: false,
+        };
+        value::rewrite::<()>(code.as_bytes(), &options, &mut |text, _| {
+            if text.parent.is_none() {
+                let pieces = pieces::split(text);
+                if let [only] = &shapes::find(text.bytes, &pieces, false).embeds[..] {
+                    look = (only.url.id == id).then(|| Look::of(only));
+                }
+            }
+        });
+        look.map(Self)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Embeds<'a> {
+    pub style: Style,
+    /// `None` when offline.
+    pub charts: Option<&'a HashMap<String, Chart>>,
+}
+
+/// What the texts of one cell know of each other. A page builder shows them all on one page.
+#[derive(Default)]
+pub struct Page {
+    iframe_stays: bool,
+    resizer_removed: bool,
+    /// The ids of embeds' `div`s, and of those that this pass has handed out.
+    existing_targets: HashSet<String>,
+    new_targets: HashSet<String>,
+}
+
+impl Page {
+    /// Whether the first pass acted on something that a later text proved wrong.
+    pub fn needs_second_pass(&mut self) -> bool {
+        let has_clash = !std::mem::take(&mut self.new_targets).is_disjoint(&self.existing_targets);
+        has_clash || (self.iframe_stays && self.resizer_removed)
+    }
+}
+
+fn finding(
+    id: &str,
+    action: Action,
+    reason: impl Into<Cow<'static, str>>,
+    script_src: String,
+) -> Finding {
+    Finding::new(NAME, action, reason).with(Detail::Chart { id: id.to_owned(), script_src })
+}
+
+impl Embeds<'_> {
+    /// The chart if the network has been asked, or the finding that says why it must be left.
+    fn chart(&self, id: &str) -> Result<Option<&Chart>, Finding> {
+        match self.charts.map(|charts| charts.get(id)) {
+            None => Ok(None),
+            Some(Some(Chart::Unusable { action, reason })) => {
+                Err(finding(id, *action, reason.clone(), String::new()))
+            }
+            Some(None) => Err(finding(
+                id,
+                Action::Unverified,
+                "it appeared after the charts were checked",
+                String::new(),
+            )),
+            Some(served) => Ok(served),
+        }
+    }
+
+    pub fn scan(&self, text: &Text, origin: &Origin, page: &mut Page, out: &mut Proposals) {
+        let is_mentioned = NEEDLES.iter().any(|needle| text.bytes.contains_str(needle));
+        if !is_mentioned || text.is_wrapper() || text.within.code || text.within.comment {
+            return;
+        }
+        let is_whole_of_parent = |(parent, _): (&Text, usize)| {
+            parent.is_wrapper() || parent.bytes.trim().find_byteset(b" <\n").is_none()
+        };
+        let is_link = |(tag, _): (&[u8], &[u8])| {
+            ["<a ", "<link ", "<meta "].iter().any(|name| has_word_at(tag, 0, name.as_bytes()))
+        };
+        let is_field = !origin.is_post_content || text.parent.is_some();
+        let is_whole_url =
+            is_field && !text.bytes.contains(&b'\n') && ChartUrl::parse(text.bytes).is_some();
+        match text.place {
+            _ if text.attribute().is_some_and(is_link) => {}
+            _ if text.within.attribute || text.within.script => {
+                self.scan_addresses(text, page, out)
+            }
+            Place::Prose => {}
+            Place::Unescaped if !text.parent.is_some_and(is_whole_of_parent) => {}
+            _ if is_whole_url => self.scan_addresses(text, page, out),
+            // A plugin may store its code escaped, and unescape it for the page.
+            _ if is_field && !text.bytes.contains(&b'<') && !text.bytes.contains_str("[embed") => {
+                if text.bytes.contains_str("&lt;") {
+                    self.scan_addresses(text, page, out);
+                }
+            }
+            _ => document::mend(self, text, page, out),
+        }
+    }
+
+    /// Where markup cannot stand, only addresses are mended.
+    fn scan_addresses(&self, text: &Text, page: &mut Page, out: &mut Proposals) {
+        let bytes = text.bytes;
+        // Anywhere else, the regions that hold an address are scanned on their own.
+        let reach =
+            if text.within.attribute || text.within.script { Reach::Link } else { Reach::Markup };
+        let mut done = 0;
+        for at in bytes.find_iter("datawrapper.d") {
+            let in_address = |byte: u8| byte.is_ascii_alphanumeric() || b"-._/:".contains(&byte);
+            let Some(start) = at
+                .checked_sub(done)
+                .map(|length| done + skip_back_while(&bytes[done..], length, in_address))
+            else {
+                continue;
+            };
+            done = skip_while(bytes, at, in_address);
+            let span =
+                if ChartUrl::parse(bytes).is_some() { value::trimmed(bytes) } else { start..done };
+            // Escaped or encoded slashes are undone by the layer below.
+            let is_escaped =
+                matches!(bytes[done..], [b'\\', b'/', ..] | [b'%', b'2', b'F' | b'f', ..])
+                    || bytes[span.clone()].contains(&b'\\');
+            let Some(url) = ChartUrl::parse(&entities::unescape(&bytes[span.clone()]))
+                .filter(|url| url.asset != Asset::Image && !is_escaped)
+            else {
+                continue;
+            };
+            page.iframe_stays |= url.asset == Asset::Page && text.within.attribute;
+            done = done.max(span.end);
+            let is_source = text.attribute().is_some_and(|(tag, _)| tag.contains_str("iframe"));
+            let mut proposal = self.mend_address(bytes, span, &url, is_source);
+            proposal.reach = reach;
+            out.push(proposal);
+        }
+    }
+
+    /// A share page is a fine link, and becomes the chart's own page only as an iframe's source.
+    fn mend_address(
+        &self,
+        bytes: &[u8],
+        span: Span,
+        url: &ChartUrl,
+        is_source: bool,
+    ) -> Proposal<Finding> {
+        let old = &bytes[span.clone()];
+        let remark = |finding: Finding| {
+            Proposal::remark(span.clone(), Reach::Markup, Some(finding.showing(old, b"")))
+        };
+        let chart = match self.chart(&url.id) {
+            Ok(Some(Chart::Served { has_script: false, .. })) if url.asset == Asset::Script => {
+                return remark(finding(
+                    &url.id,
+                    Action::Missing,
+                    "the chart is too old to have embed.js",
+                    String::new(),
+                ));
+            }
+            Ok(chart) => chart,
+            Err(finding) => return remark(finding),
+        };
+        let query = old.find_byteset(b"?#").map_or(&[][..], |at| old[at..].trim_ascii_end());
+        let mended = url.mended();
+        let new = [&mended.as_bytes()[..mended.len() - url.query.len()], query].concat();
+        let script_src = if url.asset == Asset::Script { mended } else { String::new() };
+        match (new == old || (url.asset == Asset::Share && !is_source), chart) {
+            (true, Some(_)) => {
+                remark(finding(&url.id, Action::Works, "already current", script_src))
+            }
+            (true, None) => remark(finding(&url.id, Action::Unverified, UNCHECKED, script_src)),
+            (false, _) => {
+                let reason = if chart.is_some() {
+                    "address mended".to_owned()
+                } else {
+                    format!("address mended; {UNCHECKED}")
+                };
+                let finding =
+                    finding(&url.id, Action::Fixed, reason, script_src).showing(old, &new);
+                Proposal::edit(Edit { span, bytes: new }, Reach::Markup, Some(finding))
+            }
+        }
+    }
+}

@@ -1,0 +1,204 @@
+//! A text as a list of tags, scripts, block delimiters and words. Tags that an editor mangled are
+//! read as what they were.
+
+use bstr::ByteSlice;
+
+use crate::value::{Span, Text, entities, has_word_at, markup, skip_while};
+
+/// The tags that an embed is made of.
+const EMBED_TAGS: [&str; 5] = ["iframe", "script", "div", "noscript", "img"];
+const CURLY_QUOTES: [&str; 3] = ["“", "”", "″"];
+const MAX_TAG: usize = 4096;
+
+#[derive(Clone, Debug)]
+pub struct Attribute {
+    pub name: String,
+    pub value: String,
+    /// Where the value stands in the text, unless the tag is mangled.
+    pub span: Span,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Element {
+    pub name: String,
+    pub attributes: Vec<Attribute>,
+    pub is_mangled: bool,
+    /// It stands in the text as `&lt;tag&gt;`.
+    pub is_escaped: bool,
+}
+
+impl Element {
+    pub fn attribute(&self, name: &str) -> Option<&Attribute> {
+        self.attributes.iter().find(|attribute| attribute.name.eq_ignore_ascii_case(name))
+    }
+
+    pub fn value(&self, name: &str) -> &str {
+        self.attribute(name).map_or("", |attribute| &attribute.value)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Kind {
+    Open(Element),
+    Close(String),
+    /// A whole script, with the span of its code.
+    Script(Element, Span),
+    BlockOpen(String),
+    BlockClose(String),
+    /// One line of text that is not blank.
+    Words,
+    /// A comment, or whatever is shown as code.
+    Other,
+}
+
+#[derive(Clone, Debug)]
+pub struct Piece {
+    pub span: Span,
+    pub kind: Kind,
+}
+
+impl Piece {
+    pub fn opens(&self, name: &str) -> Option<&Element> {
+        if let Kind::Open(element) = &self.kind {
+            Some(element).filter(|element| element.name == name)
+        } else {
+            None
+        }
+    }
+
+    pub fn closes(&self, name: &str) -> bool {
+        matches!(&self.kind, Kind::Close(closed) if closed == name)
+    }
+}
+
+/// White space and `<br>` are left out.
+pub fn split(text: &Text) -> Vec<Piece> {
+    let bytes = text.bytes;
+    let mut reader = Reader { bytes, retry_tag: 0, unclosed: Vec::new() };
+    let (mut pieces, mut done) = (Vec::new(), 0);
+    for at in memchr::memchr2_iter(b'<', b'&', bytes) {
+        let Some(mut piece) = (at >= done).then(|| reader.piece(at)).flatten() else { continue };
+        add_words(text, done..at, &mut pieces);
+        done = piece.span.end;
+        if text.is_code(at) {
+            piece.kind = Kind::Other;
+        }
+        pieces.extend(piece.opens("br").is_none().then_some(piece));
+    }
+    add_words(text, done..bytes.len(), &mut pieces);
+    pieces
+}
+
+fn add_words(text: &Text, span: Span, pieces: &mut Vec<Piece>) {
+    let mut at = span.start;
+    for line in text.bytes[span].lines_with_terminator() {
+        let words = crate::value::trimmed(line);
+        let span = at + words.start..at + words.end;
+        if !line[words].replace("&nbsp;", "").trim().is_empty() {
+            pieces.push(Piece {
+                kind: if text.is_code(span.start) { Kind::Other } else { Kind::Words },
+                span,
+            });
+        }
+        at += line.len();
+    }
+}
+
+struct Reader<'a> {
+    bytes: &'a [u8],
+    retry_tag: usize,
+    /// The closers that are known not to come any more.
+    unclosed: Vec<&'static str>,
+}
+
+impl Reader<'_> {
+    fn closer(&mut self, name: &'static str, find: impl FnOnce() -> Option<Span>) -> Option<Span> {
+        let found = (!self.unclosed.contains(&name)).then(find)?;
+        self.unclosed.extend(found.is_none().then_some(name));
+        found
+    }
+
+    fn piece(&mut self, at: usize) -> Option<Piece> {
+        let bytes = self.bytes;
+        if bytes[at..].starts_with(b"<!--") {
+            let span = self.closer("-->", || markup::comment_end(bytes, at).map(|end| at..end))?;
+            let kind = markup::block(bytes, at)
+                .filter(|_| !bytes[span.clone()].ends_with(b"/-->"))
+                .map_or(Kind::Other, |block| {
+                    let name = bytes[block.name].to_str_lossy().into_owned();
+                    if block.closes { Kind::BlockClose(name) } else { Kind::BlockOpen(name) }
+                });
+            return Some(Piece { span, kind });
+        }
+        let (element, closes, end) = self.mangled_tag(at).or_else(|| self.sound_tag(at))?;
+        let closer = match element.name.as_str() {
+            _ if closes => return Some(Piece { span: at..end, kind: Kind::Close(element.name) }),
+            "script" if element.is_escaped => self.closer("&lt;/script", || {
+                bytes[end..].find("&lt;/script&gt;").map(|found| end + found..end + found + 15)
+            }),
+            "script" => self.closer("</script", || markup::closing_tag(bytes, end, b"script")),
+            "textarea" => {
+                self.closer("</textarea", || markup::closing_tag(bytes, end, b"textarea"))
+            }
+            _ => None,
+        };
+        Some(match closer {
+            Some(closer) if element.name == "script" => {
+                Piece { span: at..closer.end, kind: Kind::Script(element, end..closer.start) }
+            }
+            Some(closer) => Piece { span: at..closer.end, kind: Kind::Other },
+            None => Piece { span: at..end, kind: Kind::Open(element) },
+        })
+    }
+
+    fn sound_tag(&mut self, at: usize) -> Option<(Element, bool, usize)> {
+        (self.bytes[at] == b'<' && at >= self.retry_tag).then_some(())?;
+        element(self.bytes, at).map_err(|stopped| self.retry_tag = stopped).ok()
+    }
+
+    /// An embed's tag with its brackets escaped, or its quotes curled.
+    fn mangled_tag(&self, at: usize) -> Option<(Element, bool, usize)> {
+        let window = &self.bytes[at..self.bytes.len().min(at + MAX_TAG)];
+        let (opener, closer) =
+            if window.starts_with(b"&lt;") { ("&lt;", "&gt;") } else { ("<", ">") };
+        let name =
+            skip_while(window, window.starts_with_str(opener).then_some(opener.len())?, |byte| {
+                byte == b'/'
+            });
+        EMBED_TAGS.iter().find(|tag| has_word_at(window, name, tag.as_bytes()))?;
+        let next_opener = window[1..].find(opener).map_or(window.len(), |next| next + 1);
+        let length = window[..next_opener].find(closer)? + closer.len();
+        let mut tag = entities::unescape(&window[..length]);
+        let is_curled = CURLY_QUOTES.iter().any(|quote| tag.contains_str(format!("={quote}")));
+        if opener == "<" && !is_curled {
+            return None;
+        }
+        for quote in CURLY_QUOTES.iter().filter(|_| is_curled) {
+            tag = tag.replace(quote, "\"");
+        }
+        let (element, closes, _) = element(&tag, 0).ok()?;
+        Some((
+            Element { is_mangled: true, is_escaped: opener != "<", ..element },
+            closes,
+            at + length,
+        ))
+    }
+}
+
+/// The tag at `at`, whether it is a closing one, and its end.
+fn element(bytes: &[u8], at: usize) -> Result<(Element, bool, usize), usize> {
+    let mut attributes = Vec::new();
+    let tag = markup::tag(bytes, at, &mut attributes)?;
+    let attributes = attributes.into_iter().map(|attribute| Attribute {
+        name: bytes[attribute.name].to_str_lossy().into_owned(),
+        value: entities::unescape(&bytes[attribute.value.clone()]).to_str_lossy().into_owned(),
+        span: attribute.value,
+    });
+    let mut element = Element {
+        name: bytes[tag.name].to_str_lossy().to_ascii_lowercase(),
+        attributes: attributes.collect(),
+        ..Element::default()
+    };
+    element.is_mangled = element.value("type").starts_with("mce-");
+    Ok((element, tag.closes, tag.span.end))
+}

@@ -1,0 +1,333 @@
+//! Recognises the shapes in which charts are embedded, and what belongs to them.
+
+use std::ops::Range;
+
+use bstr::ByteSlice;
+
+use super::pieces::{Attribute, Element, Kind, Piece};
+use super::url::{self, Asset, ChartUrl};
+use crate::value::{Span, entities};
+
+/// Datawrapper's resize scripts are shorter. A longer one is the site's own, and does more.
+const MAX_RESIZER: usize = 2500;
+/// No embed is made of more pieces.
+const MAX_PIECES: usize = 24;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Shape {
+    Iframe,
+    /// A lazy or AMP iframe, of which only the address can change.
+    Special,
+    /// `is_current` for today's code, which names its own target.
+    Script {
+        is_current: bool,
+    },
+    /// What kses leaves of a script embed.
+    Stripped,
+    /// A URL alone on a line, or in `[embed]`.
+    Bare,
+    /// A `wp:embed` block, with the span of its caption.
+    Block {
+        caption: Option<Span>,
+    },
+}
+
+pub struct Embed<'a> {
+    pub shape: Shape,
+    /// Its pieces.
+    pub pieces: Range<usize>,
+    pub url: ChartUrl,
+    /// Where the address stands, unless an editor mangled its tag.
+    pub url_span: Option<Span>,
+    /// The iframe or the script.
+    pub element: Option<&'a Element>,
+    pub wrapper: Option<&'a Element>,
+    pub image: Option<&'a Element>,
+    pub is_mangled: bool,
+}
+
+/// A script that sets the height of iframes.
+pub struct Resizer {
+    pub piece: usize,
+    /// The scripts of 2016 serve one chart.
+    pub chart: Option<String>,
+    /// It has become visible text, or does not run.
+    pub is_broken: bool,
+}
+
+#[derive(Default)]
+pub struct Found<'a> {
+    pub embeds: Vec<Embed<'a>>,
+    pub resizers: Vec<Resizer>,
+    /// Each `full.png` outside an embed, with its chart.
+    pub images: Vec<(usize, String)>,
+}
+
+fn chart_in<'a>(
+    element: &'a Element,
+    name: &str,
+    assets: &[Asset],
+) -> Option<(ChartUrl, &'a Attribute)> {
+    let attribute = element.attribute(name)?;
+    Some((
+        ChartUrl::parse(attribute.value.as_bytes()).filter(|url| assets.contains(&url.asset))?,
+        attribute,
+    ))
+}
+
+impl<'a> Embed<'a> {
+    fn new(shape: Shape, pieces: Range<usize>, url: ChartUrl) -> Self {
+        Self {
+            shape,
+            pieces,
+            url,
+            url_span: None,
+            element: None,
+            wrapper: None,
+            image: None,
+            is_mangled: false,
+        }
+    }
+
+    fn of(
+        shape: Shape,
+        pieces: Range<usize>,
+        element: &'a Element,
+        (url, attribute): (ChartUrl, &Attribute),
+    ) -> Self {
+        let url_span = (!element.is_mangled).then(|| attribute.span.clone());
+        Self {
+            url_span,
+            element: Some(element),
+            is_mangled: element.is_mangled,
+            ..Self::new(shape, pieces, url)
+        }
+    }
+}
+
+/// `allows_bare` where WordPress would turn a URL on a line of its own into an embed.
+pub fn find<'a>(bytes: &[u8], pieces: &'a [Piece], allows_bare: bool) -> Found<'a> {
+    let (mut found, mut at, mut in_noscript) = (Found::default(), 0, false);
+    while let Some(piece) = pieces.get(at) {
+        let ahead = &pieces[at..pieces.len().min(at + MAX_PIECES)];
+        let embed = match &piece.kind {
+            Kind::Open(element) if element.name.ends_with("iframe") => iframe(element, ahead),
+            Kind::Open(element) if element.name == "div" => wrapped_script(element, ahead),
+            Kind::Script(..) => script(ahead),
+            Kind::BlockOpen(name) if name == "embed" || name.starts_with("core-embed/") => {
+                block(bytes, name, &pieces[at..pieces.len().min(at + 200)])
+            }
+            Kind::Words if allows_bare => bare(
+                bytes,
+                piece,
+                at.checked_sub(1).map(|before| &pieces[before]),
+                pieces.get(at + 1),
+            ),
+            _ => None,
+        };
+        if let Some(mut embed) = embed {
+            embed.pieces = at..at + embed.pieces.end;
+            at = embed.pieces.end;
+            found.embeds.push(embed);
+            continue;
+        }
+        in_noscript =
+            piece.opens("noscript").is_some() || (in_noscript && !piece.closes("noscript"));
+        let image = piece
+            .opens("img")
+            .filter(|_| !in_noscript)
+            .and_then(|image| chart_in(image, "src", &[Asset::Image]));
+        found.images.extend(image.map(|(url, _)| (at, url.id)));
+        found.resizers.extend(resizer(bytes, piece, at));
+        at += 1;
+    }
+    // A placeholder that a script elsewhere fills was not stripped.
+    let targets: std::collections::HashSet<&str> =
+        (found.embeds.iter().filter(|embed| embed.wrapper.is_none()))
+            .filter_map(|embed| embed.element?.value("data-target").strip_prefix('#'))
+            .collect();
+    found.embeds.retain(|embed| {
+        embed.shape != Shape::Stripped
+            || !embed.wrapper.is_some_and(|div| targets.contains(div.value("id")))
+    });
+    found
+}
+
+fn iframe<'a>(element: &'a Element, ahead: &[Piece]) -> Option<Embed<'a>> {
+    const PAGES: &[Asset] = &[Asset::Page, Asset::Share];
+    let inside = ahead[1..].iter().take(5).take_while(|piece| {
+        !matches!(piece.kind, Kind::BlockClose(_)) && piece.opens(&element.name).is_none()
+    });
+    let length =
+        inside.into_iter().position(|piece| piece.closes(&element.name)).map_or(1, |at| at + 2);
+    let lazy = element.attributes.iter().filter(|attribute| {
+        attribute.name.starts_with("data-")
+            && attribute.name.contains("src")
+            && !attribute.name.contains("mce")
+    });
+    match lazy.into_iter().find_map(|attribute| chart_in(element, &attribute.name, PAGES)) {
+        Some(chart) => Some(Embed::of(Shape::Special, 0..length, element, chart)),
+        None => Some(Embed::of(
+            if element.name == "iframe" { Shape::Iframe } else { Shape::Special },
+            0..length,
+            element,
+            chart_in(element, "src", PAGES)?,
+        )),
+    }
+}
+
+/// A script, with the `noscript` image after it.
+fn script(ahead: &[Piece]) -> Option<Embed<'_>> {
+    let Kind::Script(element, _) = &ahead.first()?.kind else { return None };
+    let shape = Shape::Script { is_current: element.attribute("data-target").is_some() };
+    let mut embed = Embed::of(shape, 0..1, element, chart_in(element, "src", &[Asset::Script])?);
+    if let [_, open, image, close, ..] = ahead
+        && open.opens("noscript").is_some()
+        && close.closes("noscript")
+        && let Some(image) = image.opens("img")
+    {
+        (embed.pieces, embed.image) = (0..4, Some(image));
+    }
+    Some(embed)
+}
+
+/// Datawrapper's `div` with nothing in it but a chart's script, its image, and wpautop's tags.
+fn wrapped_script<'a>(div: &'a Element, ahead: &'a [Piece]) -> Option<Embed<'a>> {
+    (div.value("id").starts_with("datawrapper-vis-") || div.value("style").contains("min-height"))
+        .then_some(())?;
+    let inside = &ahead[1..ahead.iter().position(|piece| piece.closes("div"))?];
+    let is_filler = |piece: &&Piece| {
+        ["p", "noscript"].iter().any(|name| piece.opens(name).is_some() || piece.closes(name))
+    };
+    let content: Vec<&Piece> = inside.iter().filter(|piece| !is_filler(piece)).collect();
+    let image = content
+        .last()?
+        .opens("img")
+        .and_then(|image| Some((image, chart_in(image, "src", &[Asset::Image])?.0)));
+    let mut embed = match (&content[..content.len() - usize::from(image.is_some())], &image) {
+        ([only], _) => script(std::slice::from_ref(*only))?,
+        ([], Some((_, url))) => Embed::new(Shape::Stripped, 0..0, url.clone()),
+        _ => return None,
+    };
+    image.as_ref().is_none_or(|(_, url)| url.id == embed.url.id).then_some(())?;
+    (embed.pieces, embed.wrapper, embed.image) =
+        (0..inside.len() + 2, Some(div), image.map(|(image, _)| image));
+    embed.is_mangled |= div.is_mangled || embed.image.is_some_and(|image| image.is_mangled);
+    Some(embed)
+}
+
+fn bare_url(bytes: &[u8], span: Span) -> Option<Embed<'static>> {
+    let written = Some(&bytes[span.clone()])
+        .filter(|written| written.len() < 2048 && !written.contains(&b' '))?;
+    let url = ChartUrl::parse(&entities::unescape(written))
+        .filter(|url| matches!(url.asset, Asset::Page | Asset::Share))?;
+    Some(Embed { url_span: Some(span), ..Embed::new(Shape::Bare, 0..1, url) })
+}
+
+fn bare(
+    bytes: &[u8],
+    piece: &Piece,
+    before: Option<&Piece>,
+    after: Option<&Piece>,
+) -> Option<Embed<'static>> {
+    let (span, words) = (&piece.span, &bytes[piece.span.clone()]);
+    if words.starts_with(b"[embed") && words.ends_with(b"[/embed]") {
+        let inner = span.start + words.find_byte(b']')? + 1..span.end - "[/embed]".len();
+        let url = crate::value::trimmed(bytes.get(inner.clone())?);
+        return bare_url(bytes, inner.start + url.start..inner.start + url.end);
+    }
+    let starts_line = before.is_none_or(|before| {
+        before.opens("p").is_some()
+            || (before.opens("a").is_none() && bytes[before.span.end..span.start].contains(&b'\n'))
+    });
+    let ends_line = after.is_none_or(|after| {
+        after.closes("p") || bytes[span.end..after.span.start].contains(&b'\n')
+    });
+    bare_url(bytes, span.clone()).filter(|_| starts_line && ends_line && words.contains_str("//"))
+}
+
+fn block(bytes: &[u8], name: &str, ahead: &[Piece]) -> Option<Embed<'static>> {
+    let end = 1 + ahead[1..]
+        .iter()
+        .position(|piece| matches!(piece.kind, Kind::BlockOpen(_) | Kind::BlockClose(_)))?;
+    matches!(&ahead[end].kind, Kind::BlockClose(closed) if closed == name).then_some(())?;
+    let words = ahead[..end].iter().find(|piece| matches!(piece.kind, Kind::Words))?;
+    let opens = ahead[..end].iter().find(|piece| piece.opens("figcaption").is_some());
+    let caption = opens
+        .zip(ahead[..end].iter().rfind(|piece| piece.closes("figcaption")))
+        .map(|(open, close)| open.span.start..close.span.end);
+    caption
+        .as_ref()
+        .is_none_or(|caption| words.span.end <= caption.start && !caption.is_empty())
+        .then_some(())?;
+    Some(Embed {
+        shape: Shape::Block { caption },
+        pieces: 0..end + 1,
+        ..bare_url(bytes, words.span.clone())?
+    })
+}
+
+fn resizer(bytes: &[u8], piece: &Piece, at: usize) -> Option<Resizer> {
+    let (code, is_broken) = match &piece.kind {
+        Kind::Script(element, _) if url::is_resize_library(element.value("src")) => {
+            return Some(Resizer { piece: at, chart: None, is_broken: element.is_mangled });
+        }
+        Kind::Script(element, code) => (&bytes[code.clone()], element.is_mangled),
+        Kind::Words => {
+            let words = &bytes[piece.span.clone()];
+            let starts_as_code = ["!function", "(function", "window.", "if(", "if ("]
+                .iter()
+                .any(|start| words.starts_with_str(start));
+            (
+                Some(words)
+                    .filter(|_| starts_as_code && matches!(words, [.., b';' | b')' | b'}']))?,
+                true,
+            )
+        }
+        _ => return None,
+    };
+    (code.len() <= MAX_RESIZER
+        && (code.contains_str("datawrapper-height") || code.contains_str("embedDeltas")))
+    .then_some(())?;
+    let named = |label: &str| {
+        let plain = entities::unescape(code.get(code.find(label)? + label.len()..)?);
+        let id = plain
+            .to_str_lossy()
+            .split(|c: char| !c.is_ascii_alphanumeric() && !"_-".contains(c))
+            .find(|word| !word.is_empty())?
+            .to_owned();
+        url::is_chart_id(&id).then_some(id)
+    };
+    let chart = code
+        .contains_str("embedDeltas")
+        .then(|| named("datawrapper[").or_else(|| named("datawrapper-chart-")))
+        .flatten();
+    Some(Resizer { piece: at, chart, is_broken })
+}
+
+/// `inner` with the paragraph, link, figure and block that hold nothing else.
+pub fn with_wrappers(
+    pieces: &[Piece],
+    mut inner: Range<usize>,
+    elements: &[&str],
+    blocks: &[&str],
+) -> Range<usize> {
+    while let (Some(before), Some(after)) =
+        (inner.start.checked_sub(1).map(|at| &pieces[at]), pieces.get(inner.end))
+    {
+        let is_wrapper = match (&before.kind, &after.kind) {
+            (Kind::Open(open), Kind::Close(close)) => {
+                open.name == *close && elements.contains(&close.as_str())
+            }
+            (Kind::BlockOpen(open), Kind::BlockClose(close)) => {
+                open == close && blocks.contains(&close.as_str())
+            }
+            _ => false,
+        };
+        if !is_wrapper {
+            break;
+        }
+        inner = inner.start - 1..inner.end + 1;
+    }
+    inner
+}

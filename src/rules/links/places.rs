@@ -1,0 +1,142 @@
+//! Which site's uploads a link points into.
+
+use std::collections::{BTreeSet, HashMap};
+
+use bstr::ByteSlice;
+
+use crate::site::{Address, Network, UploadsBase};
+
+/// More segments than any address of an uploads folder has.
+const MAX_SEGMENTS: usize = 12;
+
+pub struct Place<'a> {
+    pub site: usize,
+    pub base: &'a Address,
+    /// The bytes of the link's path that lead to the uploads folder, with the slash after it.
+    pub length: usize,
+    /// The file is served at this address, if it exists.
+    pub works: bool,
+    pub is_own_host: bool,
+    /// Neither this site's host nor a former one.
+    pub is_foreign: bool,
+    pub may_be_main_sites: bool,
+}
+
+type ByPath<'a> = HashMap<Vec<u8>, Vec<(usize, &'a UploadsBase)>>;
+
+pub struct Places<'a> {
+    network: &'a Network,
+    old_hosts: &'a [Address],
+    by_path: ByPath<'a>,
+    /// By the path below the site's own folder, which another host may not have had.
+    by_tail: ByPath<'a>,
+}
+
+impl<'a> Places<'a> {
+    pub fn new(network: &'a Network, old_hosts: &'a [Address]) -> Self {
+        let (mut by_path, mut by_tail) = (ByPath::new(), ByPath::new());
+        for (index, site) in network.sites.iter().enumerate() {
+            for base in &site.uploads.bases {
+                let path = base.address.path.to_ascii_lowercase();
+                let below_home = site
+                    .home
+                    .as_ref()
+                    .and_then(|home| path.strip_prefix(&home.path.to_ascii_lowercase()));
+                let tail =
+                    path.find("/wp-content").map(|at| &path[at..]).or(below_home).unwrap_or(&path);
+                by_tail.entry(tail.into()).or_default().push((index, base));
+                by_path.entry(path.into()).or_default().push((index, base));
+            }
+        }
+        by_tail.remove(&b""[..]);
+        Self { network, old_hosts, by_path, by_tail }
+    }
+
+    /// Texts of which every upload link holds one.
+    pub fn needles(&self) -> Vec<String> {
+        let bases = self.network.sites.iter().flat_map(|site| &site.uploads.bases);
+        let needles = bases.map(|UploadsBase { address, .. }| {
+            match address
+                .path
+                .rsplit('/')
+                .find(|segment| segment.parse::<u64>().is_err() && *segment != "sites")
+            {
+                _ if address.path.contains("/wp-content") => "wp-content",
+                Some(segment) if !segment.is_empty() => segment,
+                _ => address.host.trim_start_matches("www."),
+            }
+        });
+        needles.collect::<BTreeSet<_>>().into_iter().map(str::to_owned).collect()
+    }
+
+    /// `host` is `None` for a root-relative link. `row_site` is the site that stores the link.
+    pub fn find(&self, host: Option<&str>, path: &[u8], row_site: usize) -> Option<Place<'a>> {
+        let slashes: Vec<usize> = memchr::memchr_iter(b'/', path).take(MAX_SEGMENTS).collect();
+        let lower = path[..*slashes.last()?].to_ascii_lowercase();
+        let best =
+            |entries: &ByPath<'a>, from: usize, fits: &dyn Fn(usize, &UploadsBase) -> bool| {
+                slashes.iter().rev().take_while(|&&end| end >= from).find_map(|&end| {
+                    let is_dated = matches!(
+                        path[end + 1..],
+                        [
+                            b'1' | b'2',
+                            b'0' | b'9',
+                            b'0'..=b'9',
+                            b'0'..=b'9',
+                            b'/',
+                            b'0' | b'1',
+                            b'0'..=b'9',
+                            b'/',
+                            ..
+                        ]
+                    );
+                    let fitting = entries
+                        .get(&lower[from..end])?
+                        .iter()
+                        .filter(|(site, base)| (is_dated || !base.dated_only) && fits(*site, base));
+                    fitting
+                        .min_by_key(|(site, base)| (*site != row_site, !base.works))
+                        .map(|&(site, base)| (site, base, end))
+                })
+            };
+        let own_host =
+            |site: usize| self.network.sites[site].home.as_ref().map(|home| home.host.as_str());
+        let is_on_host = |site: usize, base: &UploadsBase| {
+            host.or(own_host(row_site))
+                .or(own_host(site))
+                .is_some_and(|host| base.address.has_host(host))
+        };
+        if let Some((site, base, end)) = best(&self.by_path, 0, &is_on_host) {
+            let works = base.works && path[..end] == *base.address.path.as_bytes();
+            let may_be_main_sites = site > 0 && !base.works && !base.dated_only;
+            return Some(Place {
+                site,
+                base: &base.address,
+                length: end + 1,
+                works,
+                is_own_host: true,
+                is_foreign: false,
+                may_be_main_sites,
+            });
+        }
+        let host = host?;
+        // A dot shows an image proxy's path, such as `i0.wp.com/another.host/wp-content`.
+        let folders = slashes.iter().take_while(|&&from| !path[..from].contains_str("."));
+        let (from, (site, base, end)) = folders
+            .copied()
+            .find_map(|from| Some((from, best(&self.by_tail, from, &|_, _| true)?)))?;
+        let is_former = |old: &Address| {
+            old.has_host(host) && (old.path.is_empty() || path[..from].starts_with_str(&old.path))
+        };
+        let is_foreign = !self.old_hosts.iter().any(is_former);
+        Some(Place {
+            site,
+            base: &base.address,
+            length: end + 1,
+            works: false,
+            is_own_host: false,
+            is_foreign,
+            may_be_main_sites: false,
+        })
+    }
+}

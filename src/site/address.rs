@@ -1,0 +1,68 @@
+//! The address of a site or of a folder on it, spelled as it is stored.
+
+use std::fmt;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Address {
+    pub scheme: Option<String>,
+    /// In lower case, with the port unless that is a default one.
+    pub host: String,
+    /// Empty, or with a slash at its start and none at its end.
+    pub path: String,
+}
+
+impl Address {
+    /// Reads `https://host/path`, `//host/path` or `host/path`.
+    pub fn parse(text: &str) -> Option<Self> {
+        let text = text.trim();
+        let (scheme, rest) = match text.split_once("://") {
+            Some((scheme, rest)) => (Some(scheme.to_ascii_lowercase()), rest),
+            None => (None, text.strip_prefix("//").unwrap_or(text)),
+        };
+        let (host, path) = rest.split_at(rest.find('/').unwrap_or(rest.len()));
+        let is_sound = scheme.as_deref().is_none_or(|scheme| matches!(scheme, "http" | "https"))
+            && !rest.contains(|c: char| c.is_whitespace() || "?#\"'<>\\".contains(c))
+            && !host.contains('@')
+            && url::Url::parse(&format!("http://{host}")).is_ok();
+        let host = Self::plain_host(&host.to_lowercase()).to_owned();
+        is_sound.then(|| Self { scheme, host, path: path.trim_end_matches('/').to_owned() })
+    }
+
+    /// As `parse`, but a bare word does not count.
+    pub fn parse_url(text: &str) -> Option<Self> {
+        Self::parse(text).filter(|_| text.contains("//"))
+    }
+
+    /// The host without a default port.
+    pub fn plain_host(host: &str) -> &str {
+        host.strip_suffix(":80").or_else(|| host.strip_suffix(":443")).unwrap_or(host)
+    }
+
+    /// Whether `host` is this one, with or without `www.`.
+    pub fn has_host(&self, host: &str) -> bool {
+        fn bare(host: &str) -> &str {
+            host.split_at_checked(4)
+                .filter(|(www, _)| www.eq_ignore_ascii_case("www."))
+                .map_or(host, |(_, rest)| rest)
+        }
+        bare(Self::plain_host(host)).eq_ignore_ascii_case(bare(&self.host))
+    }
+
+    pub fn join(&self, path: &str) -> Self {
+        Self { path: format!("{}/{}", self.path, path.trim_matches('/')), ..self.clone() }
+    }
+
+    /// The scheme and the host.
+    pub fn origin(&self) -> String {
+        match &self.scheme {
+            Some(scheme) => format!("{scheme}://{}", self.host),
+            None => format!("//{}", self.host),
+        }
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        write!(out, "{}{}", self.origin(), self.path)
+    }
+}

@@ -1,0 +1,131 @@
+//! A compact index of file paths, searched by name in any letter case or Unicode form.
+
+use std::collections::HashMap;
+
+use bstr::ByteSlice;
+
+use super::spellings::fold;
+
+/// A path's folder, without a slash at its end, and its name.
+pub fn split_path(path: &[u8]) -> (&[u8], &[u8]) {
+    path.rsplit_once_str("/").unwrap_or((b"", path))
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct File<'a> {
+    pub folder: &'a [u8],
+    pub name: &'a [u8],
+    /// The attachment's id in the media library's index, and 0 in a folder's.
+    pub owner: u64,
+    /// It is the attachment's own file, and not a size of it.
+    pub is_original: bool,
+}
+
+impl File<'_> {
+    pub fn path(&self) -> Vec<u8> {
+        if self.folder.is_empty() {
+            self.name.to_vec()
+        } else {
+            [self.folder, self.name].join(&b'/')
+        }
+    }
+}
+
+struct Entry {
+    owner: u64,
+    /// Of the folded name.
+    hash: u32,
+    folder: u32,
+    name_start: u32,
+    name_length: u16,
+    is_original: bool,
+}
+
+#[derive(Default)]
+pub struct FileIndex {
+    names: Vec<u8>,
+    folders: Vec<Vec<u8>>,
+    folder_numbers: HashMap<Vec<u8>, u32>,
+    entries: Vec<Entry>,
+}
+
+fn hash(folded: &str) -> u32 {
+    xxhash_rust::xxh3::xxh3_64(folded.as_bytes()) as u32
+}
+
+impl FileIndex {
+    pub(super) fn folder_number(&mut self, folder: &[u8]) -> u32 {
+        self.folder_numbers.get(folder).copied().unwrap_or_else(|| {
+            self.folders.push(folder.to_vec());
+            *self.folder_numbers.entry(folder.to_vec()).or_insert(self.folders.len() as u32 - 1)
+        })
+    }
+
+    pub(super) fn folder(&self, number: u32) -> &[u8] {
+        &self.folders[number as usize]
+    }
+
+    pub(super) fn add(&mut self, folder: u32, name: &[u8], owner: u64, is_original: bool) {
+        let (Ok(name_start), Ok(name_length @ 1..)) =
+            (self.names.len().try_into(), name.len().try_into())
+        else {
+            return;
+        };
+        self.names.extend_from_slice(name);
+        self.entries.push(Entry {
+            owner,
+            hash: hash(&fold(name)),
+            folder,
+            name_start,
+            name_length,
+            is_original,
+        });
+    }
+
+    /// Call after the last `add`.
+    pub(super) fn sort(&mut self) {
+        self.entries.sort_unstable_by_key(|entry| (entry.hash, entry.folder, entry.name_start));
+    }
+
+    fn file(&self, entry: &Entry) -> File<'_> {
+        let name = &self.names[entry.name_start as usize..][..usize::from(entry.name_length)];
+        File {
+            folder: &self.folders[entry.folder as usize],
+            name,
+            owner: entry.owner,
+            is_original: entry.is_original,
+        }
+    }
+
+    fn with_hash(&self, hash: u32) -> impl Iterator<Item = File<'_>> {
+        let first = self.entries.partition_point(|entry| entry.hash < hash);
+        self.entries[first..]
+            .iter()
+            .take_while(move |entry| entry.hash == hash)
+            .map(|entry| self.file(entry))
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = File<'_>> {
+        self.entries.iter().map(|entry| self.file(entry))
+    }
+
+    /// The files, in any folder, whose name folds to `folded`.
+    pub fn named<'a>(&'a self, folded: &str) -> impl Iterator<Item = File<'a>> {
+        self.with_hash(hash(folded)).filter(move |file| fold(file.name) == folded)
+    }
+
+    /// The entries with exactly this path. Several attachments may share a file.
+    pub fn at<'a>(&'a self, path: &[u8]) -> impl Iterator<Item = File<'a>> {
+        let (folder, name) = split_path(path);
+        self.with_hash(hash(&fold(name)))
+            .filter(move |file| file.name == name && file.folder == folder)
+    }
+
+    pub fn contains(&self, path: &[u8]) -> bool {
+        self.at(path).next().is_some()
+    }
+
+    pub fn has_folder(&self, path: &[u8]) -> bool {
+        self.folder_numbers.contains_key(path)
+    }
+}

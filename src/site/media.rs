@@ -1,0 +1,128 @@
+//! A site's files: those that the media library lists, and those in the uploads folder.
+
+use std::collections::HashMap;
+use std::io::ErrorKind;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use anyhow::{Context, Result, bail};
+use bstr::ByteSlice;
+use walkdir::WalkDir;
+
+use super::{FileIndex, Network, Site, id, queries, split_path};
+use crate::store::Source;
+use crate::value::serialized;
+
+#[derive(Default)]
+pub struct Media {
+    pub library: FileIndex,
+    /// `None` without an uploads folder.
+    pub disk: Option<FileIndex>,
+    /// The folder in `library` of each attachment.
+    attachments: HashMap<u64, u32>,
+}
+
+impl Media {
+    /// The media of each site, in the network's order.
+    pub fn load(source: &Source, network: &Network) -> Result<Vec<Self>> {
+        let mut all: Vec<Self> = Vec::new();
+        for site in &network.sites {
+            let mut media = Self::default();
+            media.read_library(source, site)?;
+            if let Some(folder) = &site.uploads.folder {
+                let is_there = folder.try_exists().with_context(|| unreadable(folder))?;
+                if is_there || site.uploads.is_given {
+                    media.disk =
+                        Some(read_folder(folder, network.install.is_network && site.id == 1)?);
+                } else if all.first().is_some_and(|main| main.disk.is_some()) {
+                    media.disk = Some(FileIndex::default());
+                }
+            }
+            all.push(media);
+        }
+        Ok(all)
+    }
+
+    /// The files that are known to exist.
+    pub fn evidence(&self) -> &FileIndex {
+        self.disk.as_ref().unwrap_or(&self.library)
+    }
+
+    pub fn has_attachment(&self, id: u64) -> bool {
+        self.attachments.contains_key(&id)
+    }
+
+    pub fn folder_of(&self, attachment: u64) -> Option<&[u8]> {
+        self.attachments.get(&attachment).map(|&folder| self.library.folder(folder))
+    }
+
+    fn read_library(&mut self, source: &Source, site: &Site) -> Result<()> {
+        let Self { library, attachments, .. } = self;
+        source.read(&site.prefix, &queries::ATTACHED_FILES, None, &mut |row| {
+            let (folder, name) = split_path(Self::relative(row[1]));
+            let folder = library.folder_number(folder);
+            library.add(folder, name, id(row[0]), true);
+            attachments.insert(id(row[0]), folder);
+        })?;
+        source.read(&site.prefix, &queries::ATTACHMENT_SIZES, None, &mut |row| {
+            let Some(&folder) = attachments.get(&id(row[0])) else { return };
+            serialized::leaves(row[1], |path, value| {
+                // The second form is that of the sizes kept from before an image was edited.
+                if let [b"sizes", _, b"file"] | [_, b"file"] | [b"original_image" | b"thumb"] = path
+                {
+                    library.add(folder, split_path(value).1, id(row[0]), false);
+                }
+            });
+        })?;
+        library.sort();
+        Ok(())
+    }
+
+    /// Old sites store the whole path on their server.
+    pub fn relative(stored: &[u8]) -> &[u8] {
+        let below = |marker: &str| stored.rsplit_once_str(marker).map(|(_, below)| below);
+        let is_whole = stored.starts_with(b"/") || stored.contains_str("://");
+        below("/uploads/").or_else(|| below("/files/")).filter(|_| is_whole).unwrap_or(stored)
+    }
+}
+
+fn unreadable(folder: &Path) -> String {
+    format!("cannot read the uploads folder {}", folder.display())
+}
+
+/// A folder that cannot be listed is an error: its files would look lost, and links to them
+/// could be pointed at their namesakes.
+fn read_folder(root: &Path, holds_other_sites: bool) -> Result<FileIndex> {
+    if !root.metadata().with_context(|| unreadable(root))?.is_dir() {
+        bail!("{}: it is not a folder", unreadable(root));
+    }
+    let mut index = FileIndex::default();
+    let is_own = |entry: &walkdir::DirEntry| {
+        !(holds_other_sites && entry.depth() == 1 && entry.file_name() == "sites")
+    };
+    for entry in WalkDir::new(root).follow_links(true).into_iter().filter_entry(is_own) {
+        let entry = match entry {
+            Ok(entry) => entry,
+            Err(error) => match error.io_error() {
+                Some(cause)
+                    if cause.kind() != ErrorKind::NotFound
+                        && !error.path().is_some_and(Path::is_symlink) =>
+                {
+                    bail!("{}: {cause}", unreadable(error.path().unwrap_or(root)));
+                }
+                // A link that leads nowhere, or in a circle.
+                _ => continue,
+            },
+        };
+        let path = entry.path().strip_prefix(root)?.as_os_str().as_bytes();
+        if entry.file_type().is_dir() {
+            index.folder_number(path);
+        } else {
+            let (folder, name) = split_path(path);
+            let folder = index.folder_number(folder);
+            index.add(folder, name, 0, false);
+        }
+    }
+    index.sort();
+    Ok(index)
+}

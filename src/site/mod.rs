@@ -1,0 +1,33 @@
+//! What WordPress would know about a site, found without running it.
+
+mod address;
+pub mod config;
+pub mod file_name;
+mod files;
+mod install;
+mod media;
+pub mod mime;
+mod network;
+mod permalink;
+mod posts;
+pub mod queries;
+pub mod spellings;
+mod uploads;
+mod wpml;
+
+pub use address::Address;
+pub use files::{File, FileIndex, split_path};
+pub use install::Install;
+pub use media::Media;
+pub use network::{Network, Overrides, Site};
+pub use posts::Post;
+pub use uploads::UploadsBase;
+
+fn text(bytes: &[u8]) -> String {
+    String::from_utf8_lossy(bytes).into_owned()
+}
+
+/// A row's id, or 0 for anything else.
+pub fn id(bytes: &[u8]) -> u64 {
+    str::from_utf8(bytes).ok().and_then(|digits| digits.trim().parse().ok()).unwrap_or(0)
+}

@@ -1,0 +1,220 @@
+//! A post's public address, worked out for a batch of posts at a time.
+
+use std::collections::HashMap;
+
+use anyhow::Result;
+use bstr::ByteSlice;
+
+use super::network::Options;
+use super::posts::sorted;
+use super::wpml::Wpml;
+use super::{Address, Network, Post, Site, id, queries, text};
+use crate::store::{Query, Source};
+use crate::value::serialized;
+
+/// Parents may form a circle in a damaged database.
+const MAX_ANCESTORS: usize = 50;
+
+pub(super) struct Permalinks {
+    structure: String,
+    front_page: u64,
+    default_category: u64,
+    /// The path before the slug, for each custom post type.
+    type_paths: HashMap<String, String>,
+    wpml: Option<Wpml>,
+}
+
+impl Permalinks {
+    pub fn new(options: &Options, network_options: &Options) -> Self {
+        // Only the stored rewrite rules show what a plugin registered: `books/([^/]+)…` to `?book=$matches[1]&page=…`.
+        let mut type_paths = HashMap::new();
+        serialized::leaves(options.bytes("rewrite_rules"), |pattern, target| {
+            let kind = target
+                .strip_prefix(b"index.php?")
+                .and_then(|query| query.strip_suffix(b"=$matches[1]&page=$matches[2]"));
+            if let (Some(kind), Some((path, _))) =
+                (kind, pattern.first().and_then(|pattern| pattern.split_once_str("(")))
+            {
+                type_paths.insert(text(kind), text(path));
+            }
+        });
+        Self {
+            structure: options.text("permalink_structure").to_owned(),
+            front_page: if options.text("show_on_front") == "page" {
+                id(options.bytes("page_on_front"))
+            } else {
+                0
+            },
+            default_category: id(options.bytes("default_category")),
+            type_paths,
+            wpml: Wpml::new(options, network_options),
+        }
+    }
+
+    fn is_pretty(&self, post: &Post) -> bool {
+        let has_path = matches!(post.kind.as_str(), "post" | "page")
+            || self.type_paths.contains_key(&post.kind);
+        !self.structure.is_empty()
+            && has_path
+            && !post.slug.is_empty()
+            && matches!(post.status.as_str(), "publish" | "private")
+    }
+
+    /// What follows the home address.
+    fn tail(&self, post: &Post, related: &Related) -> String {
+        if post.id == self.front_page {
+            return "/".into();
+        }
+        if !self.is_pretty(post) {
+            return match post.kind.as_str() {
+                "post" | "revision" => format!("/?p={}", post.id),
+                "page" => format!("/?page_id={}", post.id),
+                "attachment" => format!("/?attachment_id={}", post.id),
+                kind => format!("/?post_type={kind}&p={}", post.id),
+            };
+        }
+        if post.kind == "post" {
+            return self.filled_structure(post, related);
+        }
+        let index = if self.structure.starts_with("/index.php") { "index.php/" } else { "" };
+        let front = self.type_paths.get(&post.kind).map_or(index, String::as_str);
+        let parent = |post: &&Post| {
+            related.ancestors.get(&post.parent).filter(|parent| parent.kind == post.kind)
+        };
+        let path =
+            path_of(std::iter::successors(Some(post), parent).map(|post| post.slug.as_str()));
+        format!("/{front}{path}{}", if self.structure.ends_with('/') { "/" } else { "" })
+    }
+
+    fn filled_structure(&self, post: &Post, related: &Related) -> String {
+        let date =
+            |span: std::ops::Range<usize>| post.date.get(span).unwrap_or_default().to_owned();
+        let parts = self.structure.split('%').enumerate().map(|(position, part)| match part {
+            _ if position % 2 == 0 => part.to_owned(),
+            "year" => date(0..4),
+            "monthnum" => date(5..7),
+            "day" => date(8..10),
+            "hour" => date(11..13),
+            "minute" => date(14..16),
+            "second" => date(17..19),
+            "post_id" => post.id.to_string(),
+            "postname" | "pagename" => post.slug.clone(),
+            "author" => related.authors.get(&post.author).cloned().unwrap_or_default(),
+            "category" => {
+                let first =
+                    related.categories.get(&post.id).copied().unwrap_or(self.default_category);
+                let terms = std::iter::successors(Some(first), |term| {
+                    related.term_parents.get(term).copied()
+                });
+                path_of(terms.filter_map(|term| related.term_slugs.get(&term).map(String::as_str)))
+            }
+            unknown => format!("%{unknown}%"),
+        });
+        parts.collect()
+    }
+}
+
+fn path_of<'a>(slugs_upward: impl Iterator<Item = &'a str>) -> String {
+    let mut slugs: Vec<_> = slugs_upward.take(MAX_ANCESTORS).collect();
+    slugs.reverse();
+    slugs.join("/")
+}
+
+/// The rows that a batch's permalinks depend on.
+#[derive(Default)]
+struct Related {
+    ancestors: HashMap<u64, Post>,
+    authors: HashMap<u64, String>,
+    /// Each post's category with the lowest id.
+    categories: HashMap<u64, u64>,
+    term_parents: HashMap<u64, u64>,
+    term_slugs: HashMap<u64, String>,
+    languages: HashMap<u64, String>,
+}
+
+impl Related {
+    fn read(source: &Source, network: &Network, site: &Site, posts: &[&mut Post]) -> Result<Self> {
+        let (links, mut related) = (&site.permalinks, Self::default());
+        let pretty = || posts.iter().filter(|post| links.is_pretty(post));
+        let mut wanted =
+            sorted(pretty().filter(|post| post.kind != "post").map(|post| post.parent));
+        while !wanted.is_empty() {
+            let found = Post::find(source, site, wanted.into_iter())?;
+            let parents = sorted(found.values().map(|post| post.parent));
+            related.ancestors.extend(found);
+            wanted = parents.into_iter().filter(|id| !related.ancestors.contains_key(id)).collect();
+        }
+        if links.structure.contains("%author%") {
+            let ids = sorted(pretty().map(|post| post.author));
+            related.authors = names(source, &network.install.prefix, &queries::AUTHORS, &ids)?;
+        }
+        if links.structure.contains("%category%") {
+            related.read_categories(source, site, &sorted(pretty().map(|post| post.id)))?;
+        }
+        if links.wpml.is_some() {
+            source.read(
+                &site.prefix,
+                &queries::LANGUAGES,
+                Some(&sorted(posts.iter().map(|post| post.id))),
+                &mut |row| {
+                    related
+                        .languages
+                        .extend(row[1].starts_with(b"post_").then(|| (id(row[0]), text(row[2]))));
+                },
+            )?;
+        }
+        Ok(related)
+    }
+
+    fn read_categories(&mut self, source: &Source, site: &Site, posts: &[u64]) -> Result<()> {
+        let mut terms = HashMap::new();
+        source.read(&site.prefix, &queries::CATEGORIES, None, &mut |row| {
+            terms.insert(id(row[0]), id(row[1]));
+            self.term_parents
+                .extend(Some((id(row[1]), id(row[2]))).filter(|(_, parent)| *parent > 0));
+        })?;
+        source.read(&site.prefix, &queries::POST_TERMS, Some(posts), &mut |row| {
+            if let Some(&term) = terms.get(&id(row[1])) {
+                self.categories
+                    .entry(id(row[0]))
+                    .and_modify(|lowest| *lowest = term.min(*lowest))
+                    .or_insert(term);
+            }
+        })?;
+        self.term_slugs =
+            names(source, &site.prefix, &queries::TERMS, &sorted(terms.into_values()))?;
+        Ok(())
+    }
+}
+
+fn names(
+    source: &Source,
+    prefix: &str,
+    query: &Query,
+    ids: &[u64],
+) -> Result<HashMap<u64, String>> {
+    let mut names = HashMap::new();
+    source.read(prefix, query, Some(ids), &mut |row| _ = names.insert(id(row[0]), text(row[1])))?;
+    Ok(names)
+}
+
+impl Network {
+    pub fn add_permalinks(
+        &self,
+        source: &Source,
+        site: &Site,
+        posts: &mut [&mut Post],
+    ) -> Result<()> {
+        let Some(home) = site.home.as_ref().filter(|_| !posts.is_empty()) else { return Ok(()) };
+        let (related, home_text) =
+            (Related::read(source, self, site, posts)?, Address::to_string(home));
+        for post in posts {
+            let tail = site.permalinks.tail(post, &related);
+            post.permalink = match (&site.permalinks.wpml, related.languages.get(&post.id)) {
+                (Some(wpml), Some(language)) => wpml.localize(home, &tail, language),
+                _ => [&home_text[..], &tail].concat(),
+            };
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,59 @@
+//! What a report says about a post.
+
+use std::collections::HashMap;
+
+use anyhow::Result;
+
+use super::{Site, id, queries, text};
+use crate::store::Source;
+
+#[derive(Clone, Debug, Default)]
+pub struct Post {
+    pub id: u64,
+    pub kind: String,
+    pub status: String,
+    pub title: String,
+    pub slug: String,
+    pub date: String,
+    pub parent: u64,
+    pub author: u64,
+    /// Empty until `Network::add_permalinks` fills it.
+    pub permalink: String,
+}
+
+impl Post {
+    /// `cell` gives the columns of `queries::POSTS` by their position.
+    pub fn from_cells<C: AsRef<[u8]>>(cell: impl Fn(usize) -> C) -> Self {
+        let (number, text) = (|at| id(cell(at).as_ref()), |at| text(cell(at).as_ref()));
+        Self {
+            id: number(0),
+            kind: text(1),
+            status: text(2),
+            title: text(3),
+            slug: text(4),
+            date: text(5),
+            parent: number(6),
+            author: number(7),
+            permalink: String::new(),
+        }
+    }
+
+    pub fn find(
+        source: &Source,
+        site: &Site,
+        ids: impl Iterator<Item = u64>,
+    ) -> Result<HashMap<u64, Self>> {
+        let mut posts = HashMap::new();
+        source.read(&site.prefix, &queries::POSTS, Some(&sorted(ids)), &mut |row| {
+            _ = posts.insert(id(row[0]), Self::from_cells(|at| row[at]))
+        })?;
+        Ok(posts)
+    }
+}
+
+pub(super) fn sorted(ids: impl Iterator<Item = u64>) -> Vec<u64> {
+    let mut ids: Vec<u64> = ids.filter(|&id| id > 0).collect();
+    ids.sort_unstable();
+    ids.dedup();
+    ids
+}

@@ -1,0 +1,82 @@
+//! Everything that is read to learn about a site. A dump's survey keeps these rows.
+
+use crate::store::Query;
+
+const fn whole(table: &'static str, columns: &'static [&'static str]) -> Query {
+    Query { table, columns, only: None }
+}
+
+const OPTION_NAMES: &[&str] = &[
+    "home",
+    "siteurl",
+    "upload_path",
+    "upload_url_path",
+    "uploads_use_yearmonth_folders",
+    "permalink_structure",
+    "rewrite_rules",
+    "show_on_front",
+    "page_on_front",
+    "default_category",
+    "timezone_string",
+    "gmt_offset",
+    "WPLANG",
+    "active_plugins",
+    "icl_sitepress_settings",
+];
+
+pub static OPTIONS: Query = Query {
+    only: Some(("option_name", OPTION_NAMES)),
+    ..whole("options", &["option_id", "option_name", "option_value"])
+};
+pub static NETWORK_OPTIONS: Query = Query {
+    only: Some(("meta_key", &["ms_files_rewriting", "active_sitewide_plugins"])),
+    ..whole("sitemeta", &["site_id", "meta_key", "meta_value"])
+};
+pub static BLOGS: Query = whole("blogs", &["blog_id", "domain", "path"]);
+pub static POSTS: Query = whole(
+    "posts",
+    &[
+        "ID",
+        "post_type",
+        "post_status",
+        "post_title",
+        "post_name",
+        "post_date",
+        "post_parent",
+        "post_author",
+    ],
+);
+pub static AUTHORS: Query = whole("users", &["ID", "user_nicename"]);
+pub static POST_TERMS: Query = whole("term_relationships", &["object_id", "term_taxonomy_id"]);
+pub static CATEGORIES: Query = Query {
+    only: Some(("taxonomy", &["category"])),
+    ..whole("term_taxonomy", &["term_taxonomy_id", "term_id", "parent"])
+};
+pub static TERMS: Query = whole("terms", &["term_id", "slug"]);
+pub static LANGUAGES: Query =
+    whole("icl_translations", &["element_id", "element_type", "language_code"]);
+
+const META: &[&str] = &["post_id", "meta_value"];
+pub static ATTACHED_FILES: Query =
+    Query { only: Some(("meta_key", &["_wp_attached_file"])), ..whole("postmeta", META) };
+pub static ATTACHMENT_SIZES: Query = Query {
+    only: Some(("meta_key", &["_wp_attachment_metadata", "_wp_attachment_backup_sizes"])),
+    ..whole("postmeta", META)
+};
+
+/// What every run needs, and with `media` what the media library needs.
+pub fn all(media: bool) -> Vec<&'static Query> {
+    let mut queries = vec![
+        &OPTIONS,
+        &NETWORK_OPTIONS,
+        &BLOGS,
+        &POSTS,
+        &AUTHORS,
+        &POST_TERMS,
+        &CATEGORIES,
+        &TERMS,
+        &LANGUAGES,
+    ];
+    queries.extend([&ATTACHED_FILES, &ATTACHMENT_SIZES].into_iter().filter(|_| media));
+    queries
+}
