@@ -47,7 +47,13 @@ impl Move {
         new: Address,
         network_hosts: impl Iterator<Item = &'a str>,
     ) -> Result<Self> {
-        let subdomains = network_hosts.filter_map(|host| host.strip_suffix(&old.host));
+        // A resumed run finds some of the sites moved already.
+        let subdomains = network_hosts
+            .flat_map(|host| {
+                [&old.host[..], new.host.trim_start_matches("www.")]
+                    .map(|main| host.strip_suffix(main))
+            })
+            .flatten();
         let subdomains =
             subdomains.filter(|subdomain| subdomain.ends_with('.')).map(str::to_owned).collect();
         let host_name = RegexBuilder::new(&regex::escape(Self::name_of(&old.host)))

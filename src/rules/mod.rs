@@ -1,12 +1,14 @@
 //! Text in, edits and findings out. A rule sees decoded text, and knows no SQL and no I/O.
 
 pub mod address;
+pub mod audit;
 pub mod embeds;
 mod lengths;
 pub mod links;
 pub mod replace;
 
 use self::address::Move;
+use self::audit::Audit;
 use self::embeds::Embeds;
 use self::links::Links;
 use self::replace::Replace;
@@ -20,6 +22,7 @@ pub enum Rule<'a> {
     Replace(&'a Replace),
     Move(&'a Move),
     Lengths,
+    Audit(&'a Audit<'a>),
 }
 
 /// Where a value is stored.
@@ -33,6 +36,8 @@ pub struct Origin<'a> {
     pub is_post_content: bool,
     /// The attachment whose file names the value holds.
     pub attachment: Option<u64>,
+    /// The value is a post's `_thumbnail_id`.
+    pub is_thumbnail_id: bool,
 }
 
 #[derive(Default)]
@@ -57,6 +62,7 @@ impl<'a> Mender<'a> {
             Rule::Replace(replace) => replace.prefilter(),
             Rule::Move(address) => address.prefilter(),
             Rule::Lengths => Prefilter::everything(),
+            Rule::Audit(_) => Prefilter::new(audit::NEEDLES, false),
         };
         Self { rule, prefilter }
     }
@@ -68,19 +74,34 @@ impl<'a> Mender<'a> {
             Rule::Replace(_) => replace::NAME,
             Rule::Move(_) => address::NAME,
             Rule::Lengths => lengths::NAME,
+            Rule::Audit(_) => audit::NAME,
+        }
+    }
+
+    pub fn mends_lengths(&self) -> bool {
+        matches!(self.rule, Rule::Lengths)
+    }
+
+    pub fn needs_row_keys(&self) -> bool {
+        matches!(self.rule, Rule::Repair { links: Some(links), .. } if links.needs_row_keys())
+    }
+
+    /// Whether the rule wants the rows of an attachment's own records, whatever they hold.
+    pub fn reads_attachments(&self, site: usize) -> bool {
+        match self.rule {
+            Rule::Repair { links: Some(links), .. } => links.mends_attachments(site),
+            Rule::Audit(_) => true,
+            _ => false,
         }
     }
 
     pub fn mend(&self, value: &[u8], origin: &Origin) -> Mended {
+        let everything = Prefilter::everything();
+        let prefilter = if origin.attachment.is_some() { &everything } else { &self.prefilter };
         match &self.rule {
-            Rule::Repair { links: Some(links), .. } if origin.attachment.is_some() => {
-                self.rewrite(value, &Prefilter::everything(), &mut |text, out| {
-                    links.scan_file_name(text, origin, out)
-                })
-            }
             Rule::Repair { links, embeds } => {
                 let repair = |page: &mut embeds::Page| {
-                    self.rewrite(value, &self.prefilter, &mut |text, out| {
+                    self.rewrite(value, prefilter, &mut |text, out| {
                         embeds.iter().for_each(|embeds| embeds.scan(text, origin, page, out));
                         links.iter().for_each(|links| links.scan(text, origin, out));
                     })
@@ -97,6 +118,9 @@ impl<'a> Mender<'a> {
             }
             Rule::Move(address) => {
                 self.rewrite(value, &self.prefilter, &mut |text, out| address.scan(text, out))
+            }
+            Rule::Audit(audit) => {
+                self.rewrite(value, prefilter, &mut |text, out| audit.scan(text, origin, out))
             }
             Rule::Lengths => lengths::mend(value, |value| {
                 self.rewrite(value, &self.prefilter, &mut lengths::scan)

@@ -20,6 +20,13 @@ const OPTION_NAMES: &[&str] = &[
     "timezone_string",
     "gmt_offset",
     "WPLANG",
+    "thumbnail_size_w",
+    "thumbnail_size_h",
+    "medium_size_w",
+    "medium_size_h",
+    "large_size_w",
+    "large_size_h",
+    "default_comment_status",
     "active_plugins",
     "icl_sitepress_settings",
 ];
@@ -56,6 +63,9 @@ pub static TERMS: Query = whole("terms", &["term_id", "slug"]);
 pub static LANGUAGES: Query =
     whole("icl_translations", &["element_id", "element_type", "language_code"]);
 
+pub static ATTACHMENTS: Query =
+    Query { only: Some(("post_type", &["attachment"])), ..whole("posts", &["ID"]) };
+
 const META: &[&str] = &["post_id", "meta_value"];
 pub static ATTACHED_FILES: Query =
     Query { only: Some(("meta_key", &["_wp_attached_file"])), ..whole("postmeta", META) };
@@ -77,6 +87,7 @@ pub fn all(media: bool) -> Vec<&'static Query> {
         &TERMS,
         &LANGUAGES,
     ];
-    queries.extend([&ATTACHED_FILES, &ATTACHMENT_SIZES].into_iter().filter(|_| media));
+    queries
+        .extend([&ATTACHMENTS, &ATTACHED_FILES, &ATTACHMENT_SIZES].into_iter().filter(|_| media));
     queries
 }

@@ -67,7 +67,8 @@ impl Batch {
     ) -> impl DoubleEndedIterator<Item = Row<'a>> + ExactSizeIterator {
         let rows =
             self.cells[segment.cells.clone()].chunks_exact(segment.table.columns.len().max(1));
-        rows.map(|cells| Row {
+        rows.enumerate().map(|(number, cells)| Row {
+            offset: segment.cells.start + number,
             table: &segment.table,
             dialect: segment.dialect,
             bytes: &self.bytes,
@@ -86,6 +87,7 @@ pub struct Row<'a> {
     dialect: Dialect,
     bytes: &'a [u8],
     cells: &'a [Cell],
+    offset: usize,
 }
 
 impl<'a> Row<'a> {
@@ -93,15 +95,15 @@ impl<'a> Row<'a> {
         self.cells[column].start as usize..self.cells[column].end as usize
     }
 
-    /// Where the row starts in its batch.
+    /// The row's place in its batch. Later rows have higher ones.
     pub fn offset(&self) -> usize {
-        self.span(0).start
+        self.offset
     }
 
     /// Whether `test` passes bytes in which every letter and digit of the row's values shows.
     pub fn may_hold(&self, test: impl Fn(&[u8]) -> bool) -> bool {
         self.cells.iter().any(|cell| cell.form == Form::Expression)
-            || test(&self.bytes[self.offset()..self.span(self.cells.len() - 1).end])
+            || test(&self.bytes[self.span(0).start..self.span(self.cells.len() - 1).end])
     }
 
     /// As `may_hold`, for one cell.
@@ -124,6 +126,11 @@ impl<'a> Row<'a> {
             Form::Plain => Some(Cow::Borrowed(&self.bytes[self.span(column)])),
             _ => self.literal(column).map(|literal| literal.value()),
         }
+    }
+
+    /// A cell that needs no decoding, as all of a server's do.
+    pub fn plain(&self, column: usize) -> Option<&'a [u8]> {
+        (self.cells[column].form == Form::Plain).then(|| &self.bytes[self.span(column)])
     }
 
     /// The SQL of a cell that only a server can evaluate.

@@ -12,6 +12,6 @@ mod sql;
 mod table;
 
 pub use batch::{Batch, Row};
-pub use key::Key;
+pub use key::{Key, md5_hex};
 pub use source::{Query, Source};
-pub use table::{Charset, Column, Kind, Table, latin1_to_utf8, utf8_to_latin1};
+pub use table::{Charset, Column, KeyPart, Kind, Table, latin1_to_utf8, utf8_to_latin1};

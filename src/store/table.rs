@@ -76,6 +76,19 @@ impl Table {
             && self.key.iter().all(|&index| self.columns[index].kind != Kind::Other)
     }
 
+    /// The table with the columns that `is_wanted` picks, and those that an update depends on.
+    pub fn narrowed(&self, is_wanted: impl Fn(usize) -> bool) -> Self {
+        let is_needed = |&index: &usize| {
+            let is_in_key = self.key.contains(&index)
+                || self.unique_keys.iter().flatten().any(|part| part.column == index);
+            is_wanted(index)
+                || is_in_key
+                || self.columns[index].follows_updates
+                || !self.has_usable_key()
+        };
+        self.project(&(0..self.columns.len()).filter(is_needed).collect::<Vec<_>>())
+    }
+
     /// The table with only these columns, in this order. A key that loses a column is dropped.
     pub fn project(&self, columns: &[usize]) -> Self {
         let moved = |old: usize| columns.iter().position(|&kept| kept == old);

@@ -9,10 +9,13 @@ use super::Span;
 /// How far from an edit a character's spelling is still taken as the local habit.
 const NEARBY: usize = 256;
 
+/// A start and an end. No cell is longer than 1 GiB, and a large one has millions of escapes.
+type Ends = (u32, u32);
+
 #[derive(Clone, Copy)]
 struct Escape {
-    raw: (u32, u32),
-    text: (u32, u32),
+    raw: Ends,
+    text: Ends,
 }
 
 pub struct Decoded<'a> {
@@ -72,7 +75,7 @@ impl<'a> Decoded<'a> {
         Some(convert(span.start)?..convert(span.end)?)
     }
 
-    fn convert(&self, at: usize, sides: fn(&Escape) -> ((u32, u32), (u32, u32))) -> Option<usize> {
+    fn convert(&self, at: usize, sides: fn(&Escape) -> (Ends, Ends)) -> Option<usize> {
         let before = self.escapes.partition_point(|escape| (sides(escape).0.0 as usize) < at);
         let Some(last) = before.checked_sub(1) else { return Some(at) };
         let (from, to) = sides(&self.escapes[last]);

@@ -35,7 +35,7 @@ pub enum Style {
 #[derive(Clone, Debug)]
 pub enum Chart {
     Served { has_script: bool, version: Option<u32>, official: Option<Official> },
-    Unusable { action: Action, reason: String },
+    Unusable { action: Action, reason: &'static str },
 }
 
 /// What is taken from the API's embed code.
@@ -104,7 +104,7 @@ impl Embeds<'_> {
         match self.charts.map(|charts| charts.get(id)) {
             None => Ok(None),
             Some(Some(Chart::Unusable { action, reason })) => {
-                Err(finding(id, *action, reason.clone(), String::new()))
+                Err(finding(id, *action, *reason, String::new()))
             }
             Some(None) => Err(finding(
                 id,

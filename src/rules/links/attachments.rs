@@ -7,9 +7,11 @@ use bstr::ByteSlice;
 use super::ladder::Ladder;
 use super::{Links, NAME};
 use crate::finding::{Action, Finding};
-use crate::rules::{Origin, Proposals};
+use crate::rules::Origin;
 use crate::site::{Media, split_path};
 use crate::value::{Edit, Place, Proposal, Reach, Text, skip_back_while};
+
+pub const FILE_NAME_REASON: &str = "the attachment's file has another spelling on disk";
 
 /// For each file that a lost one may have become: its attachment, or `None` if several want it.
 pub struct Claims(HashMap<Vec<u8>, Option<u64>>);
@@ -48,39 +50,45 @@ fn is_file_name(text: &Text) -> bool {
             .any(|key| parent.bytes[..digits].ends_with_str(key))
 }
 
-impl Links<'_> {
-    pub fn scan_file_name(&self, text: &Text, origin: &Origin, out: &mut Proposals) {
-        let Some(owner) =
-            origin.attachment.filter(|_| is_file_name(text) && self.mends_attachments(origin.site))
-        else {
-            return;
-        };
-        let (media, name) = (&self.media[origin.site], split_path(text.bytes).1);
+/// A file that an attachment's record names.
+pub struct AttachedFile {
+    pub owner: u64,
+    pub path: Vec<u8>,
+}
+
+impl AttachedFile {
+    pub fn of(text: &Text, origin: &Origin, media: &Media) -> Option<Self> {
+        let owner = origin.attachment.filter(|_| is_file_name(text) && !text.bytes.is_empty())?;
         let path = match media.folder_of(owner) {
-            Some(folder) if name.len() == text.bytes.len() && !folder.is_empty() => {
-                [folder, name].join(&b'/')
+            Some(folder) if !text.bytes.contains(&b'/') && !folder.is_empty() => {
+                [folder, text.bytes].join(&b'/')
             }
             _ => Media::relative(text.bytes).to_vec(),
         };
-        if media.evidence().contains(&path) {
-            return;
-        }
+        Some(Self { owner, path })
+    }
+}
+
+impl Links<'_> {
+    pub(super) fn mend_file_name(
+        &self,
+        text: &Text,
+        file: &AttachedFile,
+        site: usize,
+    ) -> Option<Proposal<Finding>> {
+        (self.mends_attachments(site) && !self.media[site].evidence().contains(&file.path))
+            .then_some(())?;
         let is_ours = |found: &Vec<u8>| {
-            self.claims[origin.site].0.get(found).is_none_or(|claim| *claim == Some(owner))
+            self.claims[site].0.get(found).is_none_or(|claim| *claim == Some(file.owner))
         };
-        if let Some(found) = self.ladder(origin.site).respelled(&path, owner).filter(is_ours) {
-            let new = [&text.bytes[..text.bytes.len() - name.len()], split_path(&found).1].concat();
-            let finding = Finding::new(
-                NAME,
-                Action::Fixed,
-                "the attachment's file has another spelling on disk",
-            )
-            .showing(text.bytes, &new);
-            out.push(Proposal::edit(
-                Edit { span: 0..text.bytes.len(), bytes: new },
-                Reach::Markup,
-                Some(finding),
-            ));
-        }
+        let found = self.ladder(site).respelled(&file.path, file.owner).filter(is_ours)?;
+        let folder = &text.bytes[..text.bytes.len() - split_path(text.bytes).1.len()];
+        let new = [folder, split_path(&found).1].concat();
+        let finding = Finding::new(NAME, Action::Fixed, FILE_NAME_REASON).showing(text.bytes, &new);
+        Some(Proposal::edit(
+            Edit { span: 0..text.bytes.len(), bytes: new },
+            Reach::Markup,
+            Some(finding),
+        ))
     }
 }

@@ -6,12 +6,12 @@ use crate::site::file_name::ImageName;
 use crate::site::id;
 use crate::value::{Place, Text, markup, skip_while};
 
-const BLOCKS_WITH_MEDIA: [&[u8]; 6] =
+pub const BLOCKS_WITH_MEDIA: [&[u8]; 6] =
     [b"image", b"file", b"video", b"audio", b"cover", b"media-text"];
 /// How far a block's delimiter may be from its link.
 const REACH: usize = 2048;
 
-fn number_after(bytes: &[u8], label: &str) -> Option<u64> {
+pub fn number_after(bytes: &[u8], label: &str) -> Option<u64> {
     let start = skip_while(bytes, bytes.find(label)? + label.len(), |byte| b" \"".contains(&byte));
     Some(id(&bytes[start..skip_while(bytes, start, |byte| byte.is_ascii_digit())]))
         .filter(|&id| id > 0)

@@ -3,7 +3,7 @@
 mod attachments;
 mod choices;
 mod find;
-mod hint;
+pub mod hint;
 pub mod ladder;
 mod places;
 
@@ -16,6 +16,7 @@ use bstr::ByteSlice;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode, percent_encode};
 
 use self::attachments::Claims;
+pub use self::attachments::{AttachedFile, FILE_NAME_REASON};
 pub use self::choices::Choice;
 use self::choices::{Choices, Target};
 use self::find::Link;
@@ -114,6 +115,9 @@ impl<'a> Links<'a> {
     }
 
     pub fn scan(&self, text: &Text, origin: &Origin, out: &mut Proposals) {
+        if let Some(file) = AttachedFile::of(text, origin, &self.media[origin.site]) {
+            return out.extend(self.mend_file_name(text, &file, origin.site));
+        }
         let mut done = 0;
         for hit in self.finder.find_iter(text.bytes).take_while(|_| !text.is_wrapper()) {
             if hit.start() < done || text.is_delegated(hit.start()) {

@@ -113,6 +113,21 @@ impl Output {
         .with_context(|| failure(&self.path))
     }
 
+    /// Writes `bytes` with some spans, which are in order, replaced.
+    pub fn write_edited<'a>(
+        &mut self,
+        bytes: &[u8],
+        edits: impl Iterator<Item = (std::ops::Range<usize>, &'a [u8])>,
+    ) -> Result<()> {
+        let mut copied = 0;
+        for (span, new) in edits {
+            self.write(&bytes[copied..span.start])?;
+            self.write(new)?;
+            copied = span.end;
+        }
+        self.write(&bytes[copied..])
+    }
+
     pub fn finish(self) -> Result<()> {
         let Self { path, writer, mut draft, .. } = self;
         let sink = match writer {

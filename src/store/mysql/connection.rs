@@ -89,7 +89,13 @@ impl From<mysql_async::Error> for Failure {
 
 /// A deadlock or a lock timeout, after which the transaction can be tried again.
 pub fn is_transient(error: &anyhow::Error) -> bool {
-    error.downcast_ref::<Failure>().is_some_and(|failure| matches!(failure.code, Some(1205 | 1213)))
+    error.downcast_ref::<Failure>().is_some_and(Failure::is_transient)
+}
+
+impl Failure {
+    pub fn is_transient(&self) -> bool {
+        matches!(self.code, Some(1205 | 1213))
+    }
 }
 
 impl Connection {

@@ -11,7 +11,7 @@ use crate::store::sql::{Dialect, definition, identifier};
 use crate::store::{Batch, Key, Query, Table};
 
 /// A batch ends after the row that takes it past this size.
-const BATCH_BYTES: usize = 4 << 20;
+const BATCH_BYTES: usize = 2 << 20;
 const IDS_A_QUERY: usize = 2000;
 
 impl Connection {
@@ -99,7 +99,7 @@ impl Connection {
     /// The rows with these keys as they are now. `lock` holds them until the transaction ends.
     pub fn fetch(&mut self, table: &Arc<Table>, keys: &[&Key], lock: bool) -> Result<Batch> {
         let mut batch = Batch::of_table(table);
-        for keys in keys.chunks(IDS_A_QUERY / table.key.len().max(1).pow(2)) {
+        for keys in keys.chunks((IDS_A_QUERY / table.key.len().max(1).pow(2)).max(1)) {
             let mut sql = Sql::select(table, "");
             sql.text(" WHERE ").key_is_any(table, keys.iter().copied()).text(if lock {
                 " FOR UPDATE"

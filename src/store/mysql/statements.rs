@@ -120,6 +120,11 @@ impl Sql {
                     .text(" IN (")
                     .join(",", keys, |sql, key| _ = sql.value(column, &key.0[0]))
             }
+            _ if !table.has_usable_key() => {
+                self.row_digest(table)
+                    .text(" IN (")
+                    .join(",", keys, |sql, key| _ = sql.string(&key.0.concat()))
+            }
             _ => self.text("(").join(" OR ", keys, |sql, key| _ = sql.key_is(table, key)),
         }
         .text(")")

@@ -36,14 +36,14 @@ pub enum Rejection {
 }
 
 impl RowUpdate<'_> {
-    /// An upper bound on the statement that sends this row alone.
+    /// An upper bound on the statement that sends this row alone, and on the one that undoes it.
     fn size(&self) -> usize {
         let spelled =
             |bytes: &[u8]| bytes.len() + memchr::memchr2_iter(b'\'', b'\\', bytes).count() + 256;
         4096 + self
             .cells
             .iter()
-            .map(|cell| spelled(cell.new))
+            .map(|cell| spelled(cell.new).max(spelled(cell.current)))
             .chain(self.key.0.iter().map(|part| spelled(part)))
             .sum::<usize>()
     }
@@ -132,7 +132,14 @@ impl Connection {
             ["01", "22", "23", "45"].iter().any(|class| failure.state.starts_with(class))
                 || matches!(failure.code, Some(1118 | 1300 | 1366 | 1644 | 3819 | 3854 | 3988))
         };
-        match self.execute(&sql.0) {
+        let mut result = self.execute(&sql.0);
+        // With nothing to roll back, it is the statement that is tried again and not the batch.
+        for _ in (0..5).filter(|_| !table.is_transactional) {
+            if result.as_ref().is_err_and(Failure::is_transient) {
+                result = self.execute(&sql.0);
+            }
+        }
+        match result {
             Ok(matched) => Ok(Ok(matched)),
             Err(failure) if is_about_data(&failure) => {
                 Ok(Err(format!("the server refused the new value: {failure}")))

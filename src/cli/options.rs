@@ -1,0 +1,207 @@
+//! The groups of options that several subcommands share.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+
+use crate::datawrapper;
+
+#[derive(Args)]
+#[command(next_help_heading = "Database")]
+pub struct LoginOptions {
+    /// A WordPress folder: the login and prefix from its wp-config.php, and its uploads
+    /// [default: search upward from here]
+    #[arg(long, value_name = "DIR")]
+    pub path: Option<PathBuf>,
+    /// mysql://USER:PASSWORD@HOST:PORT/NAME, optionally with ?socket=FILE, ?ssl-mode=required or
+    /// ?ssl-ca=FILE [env: WPMEND_DB; MYSQL_PWD gives the password]
+    #[arg(long, value_name = "URL")]
+    pub db: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Common {
+    #[command(flatten)]
+    pub login: LoginOptions,
+    #[command(flatten)]
+    pub source: SourceOptions,
+    #[command(flatten)]
+    pub run: RunOptions,
+    #[command(flatten)]
+    pub scope: ScopeOptions,
+    #[command(flatten)]
+    pub output: OutputOptions,
+    /// Write report.csv here too
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub csv: Option<PathBuf>,
+    /// Show every change, not only a dry run's first ones
+    #[arg(long, help_heading = "Output")]
+    pub verbose: bool,
+    /// Exit with 3 also for a missing, ambiguous or unverified file or chart
+    #[arg(long, help_heading = "Output")]
+    pub strict: bool,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Database")]
+pub struct SourceOptions {
+    /// Read a .sql or .sql.gz file instead, or - for standard input. It is never changed
+    #[arg(long, value_name = "FILE", conflicts_with = "db")]
+    pub dump: Option<PathBuf>,
+    /// Where the mended dump goes, or - for standard output
+    #[arg(long, value_name = "FILE", requires = "dump")]
+    pub output: Option<PathBuf>,
+    /// The database to mend, in a dump of several
+    #[arg(long, value_name = "NAME", requires = "dump")]
+    pub dump_database: Option<String>,
+    /// The uploads folder, which shows what files exist
+    #[arg(long, value_name = "DIR")]
+    pub uploads: Option<PathBuf>,
+    /// The site's address, in place of the stored one
+    #[arg(long, value_name = "URL")]
+    pub home: Option<String>,
+    /// The tables' prefix, in place of the detected one
+    #[arg(long, value_name = "PREFIX")]
+    pub table_prefix: Option<String>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Run")]
+pub struct RunOptions {
+    /// Change nothing; show what would change, and write the reports
+    #[arg(long)]
+    pub dry_run: bool,
+    /// Continue the latest unfinished run, which must have had the same arguments
+    #[arg(long)]
+    pub resume: bool,
+    /// Skip posts up to and including ID. TABLE:KEY starts inside any table
+    #[arg(long, value_name = "ID")]
+    pub start_after_id: Option<String>,
+    /// Stop after N rows with something to change or report (0: no limit)
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub limit: u64,
+    /// Rows in a batch, which is one transaction
+    #[arg(long, value_name = "N", default_value_t = 5000, value_parser = clap::value_parser!(u32).range(1..))]
+    pub batch_size: u32,
+    /// Wait this long between batches, to spare replicas
+    #[arg(long, value_name = "MS", default_value_t = 0)]
+    pub pause: u32,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Scope (lists take commas and wildcards, and add up)")]
+pub struct ScopeOptions {
+    /// Only these tables [default: all with the site's prefix]
+    #[arg(long, value_name = "TABLES", value_delimiter = ',')]
+    pub tables: Vec<String>,
+    /// Not these tables
+    #[arg(long, value_name = "TABLES", value_delimiter = ',')]
+    pub skip_tables: Vec<String>,
+    /// Only these columns, each as COLUMN or TABLE.COLUMN
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
+    pub include_columns: Vec<String>,
+    /// Not these columns
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
+    pub skip_columns: Vec<String>,
+    /// Not the options with these names
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    pub skip_options: Vec<String>,
+    /// Only posts of these types, and their meta
+    #[arg(long, value_name = "TYPES", value_delimiter = ',')]
+    pub post_type: Vec<String>,
+    /// Only posts with these statuses, and their meta
+    #[arg(long, value_name = "STATUSES", value_delimiter = ',')]
+    pub post_status: Vec<String>,
+    /// Also change guids, which makes feed readers show old posts as new
+    #[arg(long)]
+    pub include_guid: bool,
+    /// Only the site of a network that has this address
+    #[arg(long, value_name = "URL")]
+    pub url: Option<String>,
+    /// Every site of a network [default, except for search-replace]
+    #[arg(long)]
+    pub network: bool,
+    /// Every table whose name starts with the site's prefix
+    #[arg(long)]
+    pub all_tables_with_prefix: bool,
+    /// Every table, whatever its prefix
+    #[arg(long)]
+    pub all_tables: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Format {
+    Table,
+    Json,
+    Count,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub struct OutputOptions {
+    /// Each run has a folder here, with its backups and reports
+    #[arg(long, value_name = "DIR", default_value = "backups", global = true)]
+    pub backup_dir: PathBuf,
+    /// The summary's form; count is the number of cells changed
+    #[arg(long, value_enum, default_value_t = Format::Table, global = true)]
+    pub format: Format,
+    /// Print only errors and warnings
+    #[arg(long, global = true)]
+    pub quiet: bool,
+    /// Use no colours [env: NO_COLOR]
+    #[arg(long, global = true)]
+    pub no_color: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Redirects {
+    Nginx,
+    Apache,
+    Csv,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Links")]
+pub struct LinkOptions {
+    /// A former address of the site. Its upload links move to today's when the file is known
+    #[arg(long, value_name = "HOST", value_delimiter = ',')]
+    pub old_host: Vec<String>,
+    /// Do not put the site's address before root-relative links
+    #[arg(long)]
+    pub keep_relative: bool,
+    /// Without an uploads folder, give unknown links their sanitized names all the same
+    #[arg(long)]
+    pub apply_unverified: bool,
+    /// Apply choices: a CSV of old,new rows, or a report.csv with `new` filled in
+    #[arg(long, value_name = "FILE")]
+    pub map: Option<PathBuf>,
+    /// Write redirects from the old upload paths to the new into the run's folder
+    #[arg(long, value_enum, value_name = "FOR")]
+    pub redirects: Option<Redirects>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Style {
+    Script,
+    Iframe,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Datawrapper (the token is read from DATAWRAPPER_API_TOKEN)")]
+pub struct EmbedOptions {
+    /// Make no request: mend addresses and damage, and report charts as unchecked
+    #[arg(long)]
+    pub offline: bool,
+    /// What legacy embeds become
+    #[arg(long, value_enum, default_value_t = Style::Script)]
+    pub style: Style,
+    /// Publish a chart again if the CDN has lost it. This cannot be undone
+    #[arg(long, conflicts_with = "offline")]
+    pub republish: bool,
+    /// Where API requests go, with its /v3
+    #[arg(long, value_name = "URL", default_value = datawrapper::API)]
+    pub datawrapper_api: String,
+    /// Where CDN requests go. Stored markup always has the public address
+    #[arg(long, value_name = "URL", default_value = datawrapper::CDN)]
+    pub datawrapper_cdn: String,
+}

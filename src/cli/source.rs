@@ -1,0 +1,84 @@
+//! Decides from flags, the environment and wp-config.php where the site is.
+
+use anyhow::Result;
+
+use super::options::{Common, LoginOptions};
+use super::usage;
+use crate::run::{Database, Origin};
+use crate::site::config::Config;
+use crate::site::{Address, Overrides};
+use crate::store::mysql::Login;
+
+pub fn variable(name: &str) -> Option<String> {
+    std::env::var(name).ok().filter(|value| !value.is_empty())
+}
+
+fn config(options: &LoginOptions, has_other_source: bool) -> Result<Option<Config>> {
+    match &options.path {
+        Some(folder) => Config::in_folder(folder).map(Some),
+        None if has_other_source || options.db.is_some() || variable("WPMEND_DB").is_some() => {
+            Ok(None)
+        }
+        None => Config::search_upward(&std::env::current_dir()?).transpose(),
+    }
+}
+
+fn login_with(options: &LoginOptions, config: Option<&Config>) -> Result<Login> {
+    let from_url = |url: &str| {
+        let login = Login::from_url(url).map_err(|error| usage(error.to_string()))?;
+        Ok(Login { password: login.password.or_else(|| variable("MYSQL_PWD")), ..login })
+    };
+    match (
+        &options.db,
+        variable("WPMEND_DB"),
+        config.map(|config| config.login(variable("MYSQL_PWD"))),
+    ) {
+        (Some(url), ..) => from_url(url),
+        (None, Some(url), Some(Ok(configured))) => match from_url(&url)? {
+            login if login.to_string() == configured.to_string() => Ok(login),
+            login => Err(usage(format!(
+                "WPMEND_DB names {login}, and wp-config.php {configured}; unset it, or say which with --db"
+            ))),
+        },
+        (None, Some(url), _) => from_url(&url),
+        (None, None, Some(configured)) => configured,
+        (None, None, None) => Err(usage(
+            "no wp-config.php is in this folder or above it; give --path DIR, --db URL or --dump FILE",
+        )),
+    }
+}
+
+pub fn login(options: &LoginOptions) -> Result<Login> {
+    login_with(options, config(options, false)?.as_ref())
+}
+
+pub fn address(what: &str, text: &str) -> Result<Address> {
+    Address::parse(text).ok_or_else(|| {
+        usage(format!(
+            "{what} '{text}' is not a site's address; expected one like https://example.org/blog"
+        ))
+    })
+}
+
+pub fn origin(common: &Common) -> Result<Origin> {
+    let source = &common.source;
+    let config = config(&common.login, source.dump.is_some())?;
+    let database = match &source.dump {
+        Some(input) => {
+            Database::Dump { input: input.clone(), database: source.dump_database.clone() }
+        }
+        None => Database::Live(login_with(&common.login, config.as_ref())?),
+    };
+    let table_prefix = match (&source.table_prefix, &config) {
+        (None, Some(config)) => config.table_prefix()?.map(str::to_owned),
+        (given, _) => given.clone(),
+    };
+    let home = source.home.as_ref().map(|home| address("--home", home)).transpose()?;
+    let home = home.map(|home| Address { scheme: home.scheme.or(Some("https".into())), ..home });
+    Ok(Origin {
+        database,
+        config,
+        table_prefix,
+        overrides: Overrides { home, uploads: source.uploads.clone() },
+    })
+}

@@ -1,0 +1,280 @@
+//! What is printed when a run ends: the counts, and what to do next.
+
+use serde_json::json;
+
+use super::options::{Common, Format};
+use super::search_replace::SearchReplace;
+use super::terminal::{self, STRONG, Stream, count};
+use crate::finding::Action;
+use crate::journal::{Status, Tally, report, review};
+use crate::run::{Job, Summary, Task};
+use crate::site::Address;
+
+pub fn print(
+    job: &Job,
+    summary: &Summary,
+    common: &Common,
+    replace: Option<&SearchReplace>,
+    out: Stream,
+) {
+    let (notes, next) = (notes(job, summary), next_steps(job, summary));
+    let advise = |out: Stream| {
+        notes.iter().for_each(|note| out.line(&terminal::plain(note)));
+        out.line(&format!("\n{STRONG}Next{STRONG:#}"));
+        next.iter().for_each(|step| out.line(&format!("  {}", terminal::plain(step))));
+    };
+    match (common.output.format, replace) {
+        _ if common.output.quiet => {}
+        (Format::Json, _) => return out.json(&as_json(summary, &notes, &next)),
+        (Format::Count, _) => out.line(&summary.tally.total().cells_changed.to_string()),
+        (Format::Table, Some(replace)) => {
+            replace.print_result(job, summary, out);
+            return advise(Stream::Stderr);
+        }
+        (Format::Table, None) => {
+            print_counts(&summary.tally, job.dry_run, out);
+            out.line(&headline(job, summary));
+            return advise(out);
+        }
+    }
+    summary
+        .notices
+        .iter()
+        .cloned()
+        .chain(warnings(summary))
+        .for_each(|warning| terminal::warning(&warning));
+}
+
+/// A row for each column with a finding, and a column for each action that occurred.
+pub fn print_counts(tally: &Tally, dry_run: bool, out: Stream) {
+    let actions: Vec<Action> = tally
+        .total()
+        .by_action()
+        .into_iter()
+        .filter(|(_, count)| *count > 0)
+        .map(|(action, _)| action)
+        .collect();
+    let header: Vec<&str> = ["table", "column"]
+        .into_iter()
+        .chain(actions.iter().map(|action| action.name(dry_run)))
+        .collect();
+    let rows = tally
+        .by_column()
+        .filter(|(_, _, counts)| counts.by_action().iter().any(|(_, count)| *count > 0))
+        .map(|(table, column, counts)| {
+            let counts = counts
+                .by_action()
+                .into_iter()
+                .filter(|(action, _)| actions.contains(action))
+                .map(|(_, count)| count.to_string());
+            [if table.is_empty() { "(files)" } else { table }.to_owned(), column.to_owned()]
+                .into_iter()
+                .chain(counts)
+                .collect()
+        });
+    if !actions.is_empty() {
+        out.table(&header, &rows.collect::<Vec<_>>());
+    }
+}
+
+fn headline(job: &Job, summary: &Summary) -> String {
+    let Tally { rows_changed, rows_scanned, files_imported, .. } = summary.tally;
+    let total = summary.tally.total();
+    let changes = format!(
+        "{} in {rows_changed} of {}",
+        count(total.cells_changed, "cell"),
+        count(rows_scanned, "row")
+    );
+    match (&job.task, job.dry_run) {
+        (Task::Audit, _) => format!(
+            "{} in {}. Nothing was changed.",
+            count(total.doubtful(), "finding"),
+            count(rows_scanned, "row")
+        ),
+        (Task::Import(_), true) => format!(
+            "Dry run: would import {}, and change {changes}.",
+            count(files_imported, "file")
+        ),
+        (Task::Import(_), false) => {
+            format!("Imported {}, and changed {changes}.", count(files_imported, "file"))
+        }
+        (_, true) => format!("Dry run: would change {changes}."),
+        (_, false) => format!("Changed {changes}."),
+    }
+}
+
+fn notes(job: &Job, summary: &Summary) -> Vec<String> {
+    let mut notes: Vec<String> = summary
+        .tally
+        .left
+        .iter()
+        .map(|(reason, count)| format!("Left {count}: {reason}."))
+        .collect();
+    if !summary.overlooked.is_empty() {
+        let (names, more) = (
+            Vec::from_iter(summary.overlooked.iter().take(3).cloned()).join(", "),
+            if summary.overlooked.len() > 3 { ", …" } else { "" },
+        );
+        let flags = if summary.is_network { "--network or --all-tables" } else { "--all-tables" };
+        notes.push(format!(
+            "Not scanned: {} outside this site ({names}{more}); see {flags}.",
+            count(summary.overlooked.len() as u64, "table")
+        ));
+    }
+    if job.task.needs_media() && !summary.has_uploads_folder {
+        notes.push("There is no uploads folder, so only the media library showed which files exist; --uploads DIR gives one.".into());
+    }
+    notes.extend(summary.notices.iter().cloned());
+    notes
+}
+
+/// What must be said even with `--quiet`.
+fn warnings(summary: &Summary) -> Vec<String> {
+    let mut warnings = Vec::new();
+    let total = summary.tally.total();
+    if total.unfinished() > 0 {
+        let report = summary.folder.path.join(report::REPORT);
+        warnings.push(format!(
+            "{} skipped and {} in conflict, and so not changed; the reasons are in {}",
+            total.skipped,
+            total.conflict,
+            report.display()
+        ));
+    }
+    if summary.folder.manifest.status != Status::Finished {
+        let how = if summary.folder.manifest.status == Status::Stopped {
+            "stopped at --limit"
+        } else {
+            "was interrupted"
+        };
+        let quoted = |value: &String| {
+            if value.contains(|c: char| !c.is_alphanumeric() && !"_:,.-".contains(c)) {
+                format!("'{}'", value.replace('\'', "'\\''"))
+            } else {
+                value.clone()
+            }
+        };
+        let or_start = summary
+            .start_after_id
+            .as_ref()
+            .map(|position| format!(", or with --start-after-id {}", quoted(position)));
+        warnings
+            .push(format!("The run {how}. Go on with --resume{}", or_start.unwrap_or_default()));
+    }
+    warnings
+}
+
+fn next_steps(job: &Job, summary: &Summary) -> Vec<String> {
+    let (tally, folder, total) = (&summary.tally, &summary.folder, summary.tally.total());
+    let mut steps = vec![format!("Review {}", folder.path.join(review::NAME).display())];
+    steps.extend(warnings(summary));
+    let mut hosts: Vec<_> = tally.other_hosts.iter().collect();
+    hosts.sort_by_key(|(_, count)| std::cmp::Reverse(**count));
+    for (host, links) in hosts.into_iter().take(3) {
+        steps.push(format!("This site has the files of {} on {host}. If that was its address, add --old-host {host}", count(*links, "link")));
+    }
+    if matches!(job.task, Task::Repair { links: Some(_), .. })
+        && total.missing + total.ambiguous > 0
+    {
+        steps.push("To settle doubtful links, fill in `new` in a copy of report.csv and pass it as --map FILE".into());
+    }
+    steps.extend(
+        summary
+            .redirects
+            .iter()
+            .map(|file| format!("Add the redirects in {} to the web server", file.display())),
+    );
+    if let Task::Move { old, new } = &job.task {
+        steps.push(config_advice(job, old, new, summary.is_network));
+    }
+    let has_changes = total.cells_changed + tally.files_imported > 0;
+    match &job.export {
+        _ if job.dry_run && job.command == "embeds inventory" && has_changes => {
+            steps.push("Apply with `wpmend embeds normalize`".into())
+        }
+        _ if job.dry_run && has_changes => {
+            let instead = if matches!(job.origin.database, crate::run::Database::Dump { .. }) {
+                "--output FILE in place of"
+            } else {
+                "the same command without"
+            };
+            steps.push(format!("Apply with {instead} --dry-run"));
+        }
+        Some(_) if folder.manifest.status == Status::Interrupted => {
+            steps.push("The dump was not written.".into())
+        }
+        Some(export) if export.path.as_os_str() != "-" => {
+            steps.push(format!("Import {}", export.path.display()))
+        }
+        _ => {}
+    }
+    if has_changes && !job.dry_run {
+        steps.push("Flush the object cache and any page cache: wp cache flush".into());
+        steps.extend(
+            tally
+                .changed_elementor_data
+                .then(|| "Regenerate Elementor's CSS: wp elementor flush-css".into()),
+        );
+        steps
+            .extend((tally.files_imported > 0).then(|| {
+                "Make the missing image sizes: wp media regenerate --only-missing".into()
+            }));
+        steps.extend(job.writes_to_database().then(|| {
+            format!(
+                "To take it back: wpmend undo {}, with the same --path or --db",
+                folder.path.display()
+            )
+        }));
+    }
+    steps
+}
+
+fn config_advice(job: &Job, old: &Address, new: &Address, is_network: bool) -> String {
+    let mut changes = Vec::new();
+    if is_network {
+        changes.push(format!(
+            "set DOMAIN_CURRENT_SITE to '{}' and PATH_CURRENT_SITE to '{}/'",
+            new.host, new.path
+        ));
+    }
+    let constants = [
+        "WP_HOME",
+        "WP_SITEURL",
+        "WP_CONTENT_URL",
+        "WP_PLUGIN_URL",
+        "COOKIE_DOMAIN",
+        "NOBLOGREDIRECT",
+    ];
+    let names_old = |name: &&str| {
+        job.origin
+            .config
+            .as_ref()
+            .and_then(|config| config.text(name))
+            .is_some_and(|value| value.contains(&old.host))
+    };
+    match constants.into_iter().filter(names_old).collect::<Vec<_>>().join(", ") {
+        found if found.is_empty() => {
+            changes.push(format!("if WP_HOME or WP_SITEURL is defined, move it to {new}"))
+        }
+        found => changes.push(format!("move {found} to {new}")),
+    }
+    format!("In wp-config.php, {}", changes.join("; "))
+}
+
+pub fn columns_as_json(tally: &Tally) -> Vec<serde_json::Value> {
+    let column = |(table, column, counts)| {
+        let mut entry = json!(counts);
+        (entry["table"], entry["column"]) = (json!(table), json!(column));
+        entry
+    };
+    tally.by_column().map(column).collect()
+}
+
+/// docs/reports.md describes each field. Fields may be added, but never removed or renamed.
+fn as_json(summary: &Summary, notes: &[String], next: &[String]) -> serde_json::Value {
+    let mut json = super::runs::as_json(&summary.folder, &summary.tally);
+    json["start_after_id"] = json!(summary.start_after_id);
+    json["tables_not_scanned"] = json!(summary.overlooked);
+    (json["notes"], json["next"]) = (json!(notes), json!(next));
+    json
+}

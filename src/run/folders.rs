@@ -1,0 +1,90 @@
+//! Gives a job its run folder: a new one, or the one that it resumes.
+
+use anyhow::{Result, bail};
+
+use super::Job;
+use super::opened::Opened;
+use super::scope::Scope;
+use crate::clock;
+use crate::journal::{Manifest, RunFolder, Status};
+
+fn is_same_job(job: &Job, run: &RunFolder) -> bool {
+    run.manifest.command == job.command && run.manifest.arguments == job.arguments
+}
+
+pub fn unfinished_run(job: &Job, opened: &Opened) -> Result<RunFolder> {
+    let is_open =
+        |run: &RunFolder| run.manifest.status.is_resumable() && run.manifest.dry_run == job.dry_run;
+    let is_here = |run: &RunFolder| {
+        run.manifest.target == opened.target && run.manifest.dry_run == job.dry_run
+    };
+    // A run can be killed in the moment after it has finished. Resuming it then changes nothing.
+    let has_finished =
+        |run: &RunFolder| run.manifest.status == Status::Finished && is_same_job(job, run);
+    if let Some(run) = RunFolder::latest(&job.backup_dir, is_here)?.filter(has_finished) {
+        return Ok(run);
+    }
+    let here = RunFolder::latest(&job.backup_dir, |run| is_open(run) && is_here(run))?;
+    let Some(run) =
+        here.map_or_else(|| RunFolder::latest(&job.backup_dir, is_open), |run| Ok(Some(run)))?
+    else {
+        bail!(
+            "there is no unfinished run in {} to resume; `wpmend runs` lists the runs",
+            job.backup_dir.display()
+        );
+    };
+    let Manifest { command, arguments, target, table_prefix, start_after_id, .. } = &run.manifest;
+    if *target != opened.target {
+        bail!(
+            "the unfinished run {} is on another database: {target}, not {}",
+            run.id(),
+            opened.target
+        );
+    }
+    let has_other_start = job.start_after_id.is_some() && job.start_after_id != *start_after_id;
+    if !is_same_job(job, &run) || *table_prefix != opened.network.install.prefix || has_other_start
+    {
+        let arguments: Vec<_> =
+            arguments.iter().map(|(name, values)| format!("{name}={}", values.join(","))).collect();
+        bail!(
+            "the unfinished run {} had other arguments: {command} {} (prefix {table_prefix})\n  repeat them with --resume, or take the run back with `wpmend undo`",
+            run.id(),
+            arguments.join(" ")
+        );
+    }
+    Ok(run)
+}
+
+pub fn new_run(
+    job: &Job,
+    opened: &Opened,
+    scope: &Scope,
+    notices: &mut Vec<String>,
+) -> Result<RunFolder> {
+    let is_twin = |run: &RunFolder| {
+        is_same_job(job, run)
+            && run.manifest.target == opened.target
+            && run.manifest.status.is_resumable()
+            && !run.manifest.dry_run
+    };
+    if job.writes_to_database()
+        && job.start_after_id.is_none()
+        && let Ok(Some(twin)) = RunFolder::latest(&job.backup_dir, is_twin)
+    {
+        notices.push(format!("The earlier run {} with these arguments had not finished. This run started from the beginning.", twin.id()));
+    }
+    let manifest = Manifest {
+        format: Manifest::FORMAT,
+        wpmend: env!("CARGO_PKG_VERSION").into(),
+        command: job.command.clone(),
+        arguments: job.arguments.clone(),
+        dry_run: job.dry_run,
+        target: opened.target.clone(),
+        table_prefix: opened.network.install.prefix.clone(),
+        site: job.scope.url.as_ref().map(|_| opened.network.sites[scope.site].id),
+        start_after_id: job.start_after_id.clone(),
+        started: clock::now_rfc3339(),
+        status: Status::Running,
+    };
+    RunFolder::create(&job.backup_dir, manifest)
+}

@@ -1,0 +1,287 @@
+//! Brings stray files into the media library. The links to them are mended by the pass that follows.
+
+use std::collections::{HashMap, HashSet};
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use anyhow::{Context, Result, bail};
+
+use super::attachment::{self, file_digest, source_of};
+use super::file_outcome;
+use super::plan::Planner;
+use super::strays::{self, Found, Stray};
+use crate::finding::{Action, Finding};
+use crate::journal::Status;
+use crate::journal::backups::{Attachment, Frame};
+use crate::rules::audit::NAME;
+use crate::rules::links::{self, Renames};
+use crate::run::opened::Opened;
+use crate::run::outcome::RowOutcome;
+use crate::run::recorder::Recorder;
+use crate::run::{Job, Observer};
+use crate::site::Media;
+use crate::store::Table;
+use crate::store::mysql::Connection;
+
+const FILES_A_BATCH: usize = 200;
+const DUPLICATE: &str = "an identical copy is already in the library";
+
+pub struct Import {
+    pub folders: Vec<PathBuf>,
+    pub into_current: bool,
+    pub links: links::Settings,
+}
+
+pub struct Importer<'a> {
+    job: &'a Job,
+    posts: &'a Table,
+    uploads: PathBuf,
+    found: Found,
+    opened: &'a Opened,
+    site: usize,
+    media: &'a Media,
+    into_current: bool,
+}
+
+/// The library's files by content. A file is read only when a stray has its length.
+struct Twins<'a> {
+    uploads: &'a Path,
+    unread: HashMap<u64, Vec<Vec<u8>>>,
+    by_digest: HashMap<String, Vec<u8>>,
+}
+
+impl<'a> Twins<'a> {
+    fn new(media: &Media, uploads: &'a Path) -> Self {
+        let mut unread: HashMap<u64, Vec<Vec<u8>>> = HashMap::new();
+        // The file that was uploaded is listed among the sizes if WordPress scaled it down.
+        let is_upload = |file: &crate::site::File| {
+            file.is_original
+                || crate::site::file_name::ImageName::parse(&String::from_utf8_lossy(file.name))
+                    .is_some_and(|image| image.size.is_none())
+        };
+        for path in media
+            .library
+            .iter()
+            .filter(is_upload)
+            .map(|file| file.path())
+            .filter(|path| media.evidence().contains(path))
+        {
+            if let Ok(file) = uploads.join(OsStr::from_bytes(&path)).metadata() {
+                unread.entry(file.len()).or_default().push(path);
+            }
+        }
+        Self { uploads, unread, by_digest: HashMap::new() }
+    }
+
+    fn of(&mut self, source: &Path, digest: &str) -> Result<Option<&Vec<u8>>> {
+        let mut candidates = self.unread.remove(&source.metadata()?.len()).unwrap_or_default();
+        candidates.sort();
+        for path in candidates {
+            self.by_digest
+                .entry(file_digest(&self.uploads.join(OsStr::from_bytes(&path)))?)
+                .or_insert(path);
+        }
+        Ok(self.by_digest.get(digest))
+    }
+}
+
+impl<'a> Importer<'a> {
+    pub fn new(
+        job: &'a Job,
+        import: &Import,
+        opened: &'a Opened,
+        media: &'a [Media],
+        site: usize,
+    ) -> Result<Self> {
+        let (described, media) = (&opened.network.sites[site], &media[site]);
+        let Some(uploads) =
+            described.uploads.folder.as_ref().and_then(|folder| folder.canonicalize().ok())
+        else {
+            bail!(
+                "media import needs the site's uploads folder, and none was found; give --path or --uploads"
+            );
+        };
+        let posts = opened
+            .source
+            .table(&format!("{}posts", described.prefix))
+            .context("the site has no posts table")?;
+        let canonical = |folder: &PathBuf| {
+            folder
+                .canonicalize()
+                .with_context(|| format!("cannot read the folder {}", folder.display()))
+        };
+        let folders: Vec<_> = import.folders.iter().map(canonical).collect::<Result<_>>()?;
+        let found = strays::find(&opened.network, described, media, &uploads, &folders)?;
+        Ok(Self {
+            job,
+            posts,
+            uploads,
+            found,
+            opened,
+            site,
+            media,
+            into_current: import.into_current,
+        })
+    }
+
+    fn below_uploads(&self, source: &Path) -> Option<Vec<u8>> {
+        source.strip_prefix(&self.uploads).ok().map(|path| path.as_os_str().as_bytes().to_vec())
+    }
+
+    fn outcome(&self, attachment: &Attachment, id: Option<u64>) -> RowOutcome {
+        let (file, source) = (&attachment.files[0], source_of(&attachment.files[0]));
+        let old =
+            self.below_uploads(&source).unwrap_or_else(|| source.as_os_str().as_bytes().to_vec());
+        let reason = if file.is_copy {
+            "imported as a copy under a clean name"
+        } else {
+            "imported where it lies"
+        };
+        let outcome = file_outcome(
+            Finding::new(NAME, Action::Fixed, reason).showing(&old, file.path.as_bytes()),
+        );
+        RowOutcome { post_id: id.unwrap_or(0), ..outcome }
+    }
+
+    /// Why the posts table could not hold the attachment.
+    fn objection(&self, attachment: &Attachment) -> Option<String> {
+        let objection = |(name, value): &(String, String)| {
+            Some(format!(
+                "{name}: {}",
+                self.posts.columns[self.posts.column(name)?].objection(b"", value.as_bytes())?
+            ))
+        };
+        attachment.post.iter().find_map(objection)
+    }
+
+    /// `frame` is journalled already, unless this is a dry run.
+    fn finish(
+        &self,
+        frame: &Frame,
+        connection: &mut Connection,
+        recorder: &mut Recorder,
+    ) -> Result<()> {
+        let mut rows: Vec<_> =
+            frame.attachments.iter().map(|attachment| self.outcome(attachment, None)).collect();
+        let lengths = recorder.report(&rows)?;
+        if !self.job.dry_run {
+            recorder.sync_reports()?;
+            let ids = attachment::create(connection, &frame.table, &frame.attachments)?;
+            rows = frame
+                .attachments
+                .iter()
+                .zip(ids)
+                .map(|(attachment, id)| self.outcome(attachment, Some(id)))
+                .collect();
+            recorder.retract(lengths)?;
+            recorder.report(&rows)?;
+            recorder.sync_reports()?;
+        }
+        recorder.checkpoint.tally.files_imported += rows.len() as u64;
+        recorder.count(&rows, 0)
+    }
+
+    pub fn run(
+        self,
+        connection: &mut Connection,
+        recorder: &mut Recorder,
+        observer: &dyn Observer,
+        stop: &AtomicBool,
+    ) -> Result<(Renames, Status)> {
+        let site = &self.opened.network.sites[self.site];
+        let mut planner = Planner {
+            site,
+            media: self.media,
+            uploads: &self.uploads,
+            into_current: self.into_current,
+            paths: HashSet::new(),
+            slugs: HashSet::new(),
+        };
+        let (mut twins, mut renames, mut done) =
+            (Twins::new(self.media, &self.uploads), Renames::new(), HashSet::new());
+        let remember = |attachment: &Attachment, twins: &mut Twins, renames: &mut Renames| {
+            twins.by_digest.insert(
+                attachment.files[0].digest.clone(),
+                attachment.files[0].path.clone().into_bytes(),
+            );
+            for file in &attachment.files {
+                renames.extend(
+                    self.below_uploads(&source_of(file))
+                        .map(|old| (old, file.path.clone().into_bytes())),
+                );
+            }
+        };
+        for extent in recorder.backups.frames.clone() {
+            let frame = recorder.backups.frame(extent)?;
+            frame
+                .attachments
+                .iter()
+                .for_each(|attachment| remember(attachment, &mut twins, &mut renames));
+            let files = frame.attachments.iter().flat_map(|attachment| &attachment.files);
+            done.extend(files.flat_map(|file| [source_of(file), self.uploads.join(&file.path)]));
+            if extent.start >= recorder.checkpoint.backups_settled && !frame.attachments.is_empty()
+            {
+                self.finish(&frame, connection, recorder)?;
+            }
+        }
+        // A clean name goes first, so that its badly named twin needs no copy.
+        let mut strays: Vec<&Stray> =
+            self.found.strays.iter().filter(|stray| !done.contains(&stray.source)).collect();
+        strays.sort_by_cached_key(|stray| planner.in_place(stray).is_none());
+        observer.stage("Importing", Some(strays.len() as u64));
+
+        let (mut room, mut passed_over, mut status) =
+            (self.job.limit.unwrap_or(u64::MAX), self.found.passed_over.clone(), Status::Finished);
+        for batch in strays.chunks(self.job.batch_size.min(FILES_A_BATCH)) {
+            let (mut frame, mut skipped) =
+                (Frame { table: self.posts.name.clone(), ..Frame::default() }, Vec::new());
+            for stray in batch {
+                let digest = file_digest(&stray.source)?;
+                if let Some(twin) = twins.of(&stray.source, &digest)? {
+                    renames.extend(
+                        stray
+                            .below_uploads
+                            .clone()
+                            .filter(|_| planner.in_place(stray).is_none())
+                            .map(|old| (old, twin.clone())),
+                    );
+                    *passed_over.entry(DUPLICATE).or_default() += 1;
+                } else if room == 0 || stop.load(Ordering::Relaxed) {
+                    status = if room == 0 { Status::Stopped } else { Status::Interrupted };
+                    break;
+                } else {
+                    let attachment = planner.plan(connection, stray, digest)?;
+                    if let Some(objection) = self.objection(&attachment) {
+                        skipped.push(file_outcome(
+                            Finding::new(NAME, Action::Skipped, objection)
+                                .showing(stray.source.as_os_str().as_bytes(), b""),
+                        ));
+                        continue;
+                    }
+                    remember(&attachment, &mut twins, &mut renames);
+                    frame.attachments.push(attachment);
+                    room -= 1;
+                }
+            }
+            if !self.job.dry_run && !frame.attachments.is_empty() {
+                recorder.backups.append(&frame, &[])?;
+            }
+            recorder.report(&skipped)?;
+            recorder.count(&skipped, 0)?;
+            self.finish(&frame, connection, recorder)?;
+            recorder.save_checkpoint()?;
+            observer.advance("", batch.len() as u64);
+            if status != Status::Finished {
+                break;
+            }
+        }
+        recorder
+            .checkpoint
+            .tally
+            .left
+            .extend(passed_over.into_iter().map(|(reason, count)| (reason.to_owned(), count)));
+        Ok((renames, status))
+    }
+}

@@ -1,0 +1,112 @@
+//! What the rules made of a row.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use crate::finding::{Action, Finding};
+use crate::site::Post;
+use crate::store::mysql::{CellUpdate, RowUpdate};
+use crate::store::{Key, Table};
+use crate::value::Edit;
+
+pub struct Change {
+    pub old: Vec<u8>,
+    pub new: Vec<u8>,
+    /// From `old` to `new`. In a dump run, they are replaced by the edits of the dump's bytes.
+    pub edits: Vec<Edit>,
+    /// What the cell holds in place of `old`, if the run wrote it before it was killed.
+    pub written: Option<Vec<u8>>,
+}
+
+impl Change {
+    pub fn current(&self) -> &[u8] {
+        self.written.as_deref().unwrap_or(&self.old)
+    }
+}
+
+pub struct CellOutcome {
+    pub column: usize,
+    pub findings: Vec<Finding>,
+    pub change: Option<Change>,
+    /// It changes only to stay in step with another cell, and is not counted as a replacement.
+    pub is_derived: bool,
+}
+
+impl CellOutcome {
+    pub fn remarks(column: usize, findings: Vec<Finding>) -> Self {
+        Self { column, findings, change: None, is_derived: false }
+    }
+}
+
+pub struct RowOutcome {
+    pub table: Arc<Table>,
+    /// The row's place in its batch, as `Row::offset` gives it.
+    pub offset: usize,
+    pub key: Key,
+    /// The key afterwards, in a table without a usable key.
+    pub new_key: Option<Key>,
+    pub post_id: u64,
+    pub post: Option<Post>,
+    pub cells: Vec<CellOutcome>,
+    /// Digests of the row's entry in each unique key that changes, before and after.
+    pub unique: Vec<(u64, u64)>,
+    pub is_elementor_data: bool,
+}
+
+impl RowOutcome {
+    /// An outcome that belongs to no batch and no post.
+    pub fn apart(table: Arc<Table>, key: Key, cells: Vec<CellOutcome>) -> Self {
+        Self {
+            table,
+            offset: usize::MAX,
+            key,
+            new_key: None,
+            post_id: 0,
+            post: None,
+            cells,
+            unique: Vec::new(),
+            is_elementor_data: false,
+        }
+    }
+
+    pub fn changes(&self) -> impl Iterator<Item = (usize, &Change)> {
+        self.cells.iter().filter_map(|cell| Some((cell.column, cell.change.as_ref()?)))
+    }
+
+    pub fn is_changed(&self) -> bool {
+        self.changes().next().is_some()
+    }
+
+    pub fn findings(&self) -> impl Iterator<Item = (&str, &Finding)> {
+        self.cells.iter().flat_map(|cell| {
+            cell.findings.iter().map(|finding| (&self.table.columns[cell.column].name[..], finding))
+        })
+    }
+
+    /// Whether it has a line in a report, which is what `--limit` counts.
+    pub fn is_listed(&self) -> bool {
+        self.findings().any(|(_, finding)| finding.action.is_listed() || finding.chart().is_some())
+    }
+
+    /// Leaves the row as it is after all.
+    pub fn withdraw(&mut self, action: Action, reason: impl Into<Cow<'static, str>>) {
+        let reason = reason.into();
+        for cell in &mut self.cells {
+            cell.change = None;
+            cell.findings.iter_mut().for_each(|finding| finding.withdraw(action, reason.clone()));
+        }
+    }
+
+    /// What is still to be sent, if anything.
+    pub fn update(&self, copies: u64) -> Option<RowUpdate<'_>> {
+        let pending = self.changes().filter(|(_, change)| change.current() != change.new);
+        let cells: Vec<_> = pending
+            .map(|(column, change)| CellUpdate {
+                column,
+                current: change.current(),
+                new: &change.new,
+            })
+            .collect();
+        (!cells.is_empty()).then_some(RowUpdate { key: &self.key, cells, copies })
+    }
+}

@@ -1,0 +1,279 @@
+//! Which tables, columns and rows a run looks at.
+
+use std::sync::Arc;
+
+use anyhow::{Result, bail};
+use glob::Pattern;
+
+use super::opened::Opened;
+use crate::site::{Network, Post, queries};
+use crate::store::{Source, Table};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Sites {
+    /// The main site, or the one at `--url`, with the tables that a network shares.
+    Current,
+    #[default]
+    Network,
+    /// Every table that starts with the current site's prefix, as WP-CLI has it.
+    WithPrefix,
+    AllTables,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct ScopeSettings {
+    pub sites: Sites,
+    pub url: Option<String>,
+    pub tables: Vec<String>,
+    pub skip_tables: Vec<String>,
+    pub include_columns: Vec<String>,
+    pub skip_columns: Vec<String>,
+    pub skip_options: Vec<String>,
+    pub post_types: Vec<String>,
+    pub post_statuses: Vec<String>,
+    pub include_guid: bool,
+}
+
+/// Names, in which `*` and `?` are wildcards.
+struct Names(Vec<(String, Option<Pattern>)>);
+
+impl Names {
+    fn new(names: &[String]) -> Self {
+        Self(names.iter().map(|name| (name.clone(), Pattern::new(name).ok())).collect())
+    }
+
+    fn has(&self, name: &str) -> bool {
+        self.0.iter().any(|(text, pattern)| {
+            text == name || pattern.as_ref().is_some_and(|pattern| pattern.matches(name))
+        })
+    }
+
+    /// A column's name has no letter case.
+    fn of_columns(names: &[String]) -> Self {
+        Self::new(&names.iter().map(|name| name.to_lowercase()).collect::<Vec<_>>())
+    }
+
+    fn has_column(&self, table: &str, column: &str) -> bool {
+        !self.0.is_empty()
+            && (self.has(&column.to_lowercase())
+                || self.has(&format!("{table}.{column}").to_lowercase()))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Treatment {
+    Edit,
+    /// A match is reported as skipped.
+    Key,
+    /// A match is counted.
+    Guid,
+}
+
+/// What is done with one table, by the positions of its columns.
+pub struct Plan<'a> {
+    /// The owner's position in the network.
+    pub site: usize,
+    /// The table's name without its site's prefix. Empty for a table that is not WordPress's.
+    pub role: &'a str,
+    pub columns: Vec<(usize, Treatment)>,
+    pub post_id: Option<usize>,
+    /// For the posts table: the columns of `queries::POSTS`.
+    pub post_fields: Vec<Option<usize>>,
+    /// `meta_key` or `option_name`.
+    pub name: Option<usize>,
+}
+
+pub struct Scope<'a> {
+    settings: &'a ScopeSettings,
+    network: &'a Network,
+    database: String,
+    /// The current site's position in the network.
+    pub site: usize,
+    tables: Names,
+    skip_tables: Names,
+    include_columns: Names,
+    skip_columns: Names,
+    skip_options: Names,
+    counts_guids: bool,
+    /// It is scanned before the others.
+    pub first_table: String,
+}
+
+impl<'a> Scope<'a> {
+    /// `site` is the current site's id, if that is known already.
+    pub fn new(
+        settings: &'a ScopeSettings,
+        opened: &'a Opened,
+        site: Option<u64>,
+        counts_guids: bool,
+    ) -> Result<Self> {
+        let network = &opened.network;
+        let id = match (site, &settings.url) {
+            (Some(id), _) => id,
+            (None, Some(url)) if !opened.source.is_whole() => {
+                bail!("--url {url} needs the whole dump; give it as a file")
+            }
+            (None, Some(url)) => network.site_at(url)?.id,
+            (None, None) => 1,
+        };
+        let site = network.sites.iter().position(|site| site.id == id).unwrap_or(0);
+        let scope = Self {
+            settings,
+            network,
+            database: opened
+                .source
+                .tables()
+                .first()
+                .map(|table| table.database.clone())
+                .unwrap_or_default(),
+            site,
+            tables: Names::new(&settings.tables),
+            skip_tables: Names::new(&settings.skip_tables),
+            include_columns: Names::of_columns(&settings.include_columns),
+            skip_columns: Names::of_columns(&settings.skip_columns),
+            skip_options: Names::new(&settings.skip_options),
+            counts_guids,
+            first_table: format!("{}posts", network.sites[site].prefix),
+        };
+        if opened.source.is_whole() {
+            scope.check_names(&opened.source)?;
+        }
+        Ok(scope)
+    }
+
+    /// A misspelled name must not look like a run that found nothing.
+    fn check_names(&self, source: &Source) -> Result<()> {
+        let chosen: Vec<_> = source.tables().iter().filter(|table| self.is_chosen(table)).collect();
+        for name in &self.settings.tables {
+            if !chosen.iter().any(|table| Names::new(std::slice::from_ref(name)).has(&table.name)) {
+                bail!("Couldn't find any tables matching: {name}");
+            }
+        }
+        let has_column = |table: &&Arc<Table>| {
+            table
+                .columns
+                .iter()
+                .any(|column| self.include_columns.has_column(&table.name, &column.name))
+        };
+        if !self.settings.include_columns.is_empty() && !chosen.iter().any(has_column) {
+            bail!(
+                "no table in scope has a column matching: {}",
+                self.settings.include_columns.join(", ")
+            );
+        }
+        Ok(())
+    }
+
+    fn is_in_sites(&self, table: &str) -> bool {
+        let (install, site) = (&self.network.install, &self.network.sites[self.site]);
+        match self.settings.sites {
+            Sites::Current => {
+                install.split(table).is_some_and(|(id, _)| id == site.id)
+                    || install.is_shared(table)
+            }
+            Sites::Network => install.split(table).is_some(),
+            Sites::WithPrefix => table.starts_with(&site.prefix),
+            Sites::AllTables => true,
+        }
+    }
+
+    fn is_chosen(&self, table: &Table) -> bool {
+        let is_named = self.settings.tables.contains(&table.name);
+        is_named
+            || (self.is_in_sites(&table.name)
+                && (self.settings.tables.is_empty() || self.tables.has(&table.name)))
+    }
+
+    /// A table that the run passes over without having been told to.
+    pub fn overlooks(&self, table: &Table) -> bool {
+        let is_outside = table.database != self.database || !self.is_in_sites(&table.name);
+        is_outside
+            && !table.is_view
+            && self.settings.tables.is_empty()
+            && !self.skip_tables.has(&table.name)
+    }
+
+    fn is_limited_to_posts(&self) -> bool {
+        !self.settings.post_types.is_empty() || !self.settings.post_statuses.is_empty()
+    }
+
+    pub fn has_table(&self, table: &Table) -> bool {
+        let role = self.network.install.split(&table.name).map(|(_, role)| role);
+        let is_in_database = table.database == self.database || self.database.is_empty();
+        is_in_database
+            && self.is_chosen(table)
+            && !self.skip_tables.has(&table.name)
+            && (!self.is_limited_to_posts() || matches!(role, Some("posts" | "postmeta")))
+    }
+
+    /// A table's place in the order of a scan.
+    pub fn rank<'t>(&self, table: &'t str) -> (bool, &'t str) {
+        (table != self.first_table, table)
+    }
+
+    /// The tables in scope, views included, in the order of a scan.
+    pub fn tables<'s>(&self, source: &'s Source) -> Vec<&'s Arc<Table>> {
+        let mut tables: Vec<_> =
+            source.tables().iter().filter(|table| self.has_table(table)).collect();
+        tables.sort_by_key(|table| self.rank(&table.name));
+        tables
+    }
+
+    pub fn plan<'t>(&self, table: &'t Table) -> Option<Plan<'t>> {
+        let treatment = |(index, column): (usize, &crate::store::Column)| {
+            let (name, is_included) =
+                (&column.name, self.include_columns.has_column(&table.name, &column.name));
+            let is_excluded = self.skip_columns.has_column(&table.name, name)
+                || !(is_included || self.settings.include_columns.is_empty());
+            let treatment = match name.as_str() {
+                _ if is_excluded || !column.holds_text() => return None,
+                "user_pass" => return None,
+                "guid" if !self.settings.include_guid && !is_included => {
+                    self.counts_guids.then_some(Treatment::Guid)?
+                }
+                _ if table.key.contains(&index) => Treatment::Key,
+                _ => Treatment::Edit,
+            };
+            Some((index, treatment))
+        };
+        self.has_table(table).then_some(())?;
+        let role = self.network.install.split(&table.name).map_or("", |(_, role)| role);
+        let post_fields = queries::POSTS
+            .columns
+            .iter()
+            .filter(|_| role == "posts")
+            .map(|name| table.column(name));
+        let (post_id, name) = match role {
+            "posts" => (table.column("ID"), None),
+            "postmeta" => (table.column("post_id"), table.column("meta_key")),
+            "comments" => (table.column("comment_post_ID"), None),
+            "options" => (None, table.column("option_name")),
+            _ => (None, None),
+        };
+        let columns = table.columns.iter().enumerate().filter_map(treatment).collect();
+        Some(Plan {
+            site: self.network.owner(&table.name),
+            role,
+            columns,
+            post_id,
+            post_fields: post_fields.collect(),
+            name,
+        })
+    }
+
+    pub fn skips_option(&self, name: &[u8]) -> bool {
+        !self.skip_options.0.is_empty() && self.skip_options.has(&String::from_utf8_lossy(name))
+    }
+
+    pub fn needs_posts(&self) -> bool {
+        self.is_limited_to_posts()
+    }
+
+    pub fn has_post(&self, post: Option<&Post>) -> bool {
+        let allows = |allowed: &[String], value: Option<&String>| {
+            allowed.is_empty() || allowed.iter().any(|name| name == "any" || Some(name) == value)
+        };
+        allows(&self.settings.post_types, post.map(|post| &post.kind))
+            && allows(&self.settings.post_statuses, post.map(|post| &post.status))
+    }
+}
