@@ -9,7 +9,7 @@ use super::doubts::{self, Doubts, State};
 use super::opened::Opened;
 use super::outcome::{CellOutcome, RowOutcome};
 use super::scope::{Plan, Scope, Treatment};
-use super::{derived, readings, unique};
+use super::{derived, readings};
 use crate::finding::{Action, Finding};
 use crate::journal::backups::CellBackup;
 use crate::rules::{Mender, Origin};
@@ -175,49 +175,15 @@ impl Inspector<'_> {
                 .iter_mut()
                 .for_each(|change| change.written = row.cell(cell.column).map(Cow::into_owned));
         }
-        (!cells.is_empty())
-            .then(|| self.outcome(plan, row, post_id, cells, name().starts_with(b"_elementor")))
-    }
-
-    fn outcome(
-        &self,
-        plan: &Plan,
-        row: Row,
-        post_id: u64,
-        cells: Vec<CellOutcome>,
-        is_elementor_data: bool,
-    ) -> RowOutcome {
-        let mut outcome = RowOutcome {
-            offset: row.offset(),
-            post_id,
-            is_elementor_data,
-            ..RowOutcome::apart(row.table.clone(), row.key(), cells)
-        };
-        let changed = |column: usize| {
-            outcome
-                .changes()
-                .find(|(changed, _)| *changed == column)
-                .map(|(_, change)| &change.new[..])
-        };
-        let new = |column: usize| changed(column).map(Cow::Borrowed).or_else(|| row.cell(column));
-        let new_key = (!row.table.has_usable_key()).then(|| Key::of_whole_row(row.table, new));
-        let touched = row
-            .table
-            .unique_keys
-            .iter()
-            .filter(|key| key.iter().any(|part| changed(part.column).is_some()));
-        let entries = touched.filter_map(|key| {
-            unique::entry(row.table, key, |column| row.cell(column))
-                .zip(unique::entry(row.table, key, new))
-        });
-        (outcome.unique, outcome.new_key) =
-            (entries.filter(|(old, new)| old != new).collect(), new_key);
+        let mut outcome = Some(cells)
+            .filter(|cells| !cells.is_empty())
+            .map(|cells| RowOutcome::of(row, cells))?;
+        (outcome.post_id, outcome.is_elementor_data) = (post_id, name().starts_with(b"_elementor"));
         if !plan.post_fields.is_empty() && (outcome.is_listed() || self.scope.needs_posts()) {
-            outcome.post = Some(Post::from_cells(|at| {
-                plan.post_fields[at].and_then(|column| row.cell(column)).unwrap_or_default()
-            }));
+            outcome.post =
+                Some(Post::from_cells(|at| plan.post_fields[at].and_then(old).unwrap_or_default()));
         }
-        outcome
+        Some(outcome)
     }
 
     fn add_posts(&self, plan: &Plan, outcomes: &mut [RowOutcome]) -> Result<()> {

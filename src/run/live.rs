@@ -252,12 +252,7 @@ pub fn export(
         let mut outcomes = rows.iter().peekable();
         for row in batch.rows() {
             let outcome = outcomes.next_if(|outcome| outcome.offset == row.offset());
-            export.add(row, |column| {
-                outcome?
-                    .changes()
-                    .find(|(changed, _)| *changed == column)
-                    .map(|(_, change)| &change.new[..])
-            })?;
+            export.add(row, |column| outcome?.new_value(column))?;
         }
         recorder.report(&rows)?;
         recorder.count(&rows, scanned)?;

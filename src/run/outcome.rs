@@ -3,10 +3,11 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use super::unique;
 use crate::finding::{Action, Finding};
 use crate::site::Post;
 use crate::store::mysql::{CellUpdate, RowUpdate};
-use crate::store::{Key, Table};
+use crate::store::{Key, Row, Table};
 use crate::value::Edit;
 
 pub struct Change {
@@ -67,6 +68,27 @@ impl RowOutcome {
             unique: Vec::new(),
             is_elementor_data: false,
         }
+    }
+
+    pub fn of(row: Row, cells: Vec<CellOutcome>) -> Self {
+        let (table, outcome) = (row.table, Self::apart(row.table.clone(), row.key(), cells));
+        let new = |column: usize| {
+            outcome.new_value(column).map(Cow::Borrowed).or_else(|| row.cell(column))
+        };
+        let new_key = (!table.has_usable_key()).then(|| Key::of_whole_row(table, new));
+        let touched = table
+            .unique_keys
+            .iter()
+            .filter(|key| key.iter().any(|part| outcome.new_value(part.column).is_some()));
+        let entries = touched.filter_map(|key| {
+            unique::entry(table, key, |column| row.cell(column)).zip(unique::entry(table, key, new))
+        });
+        let unique = entries.filter(|(old, new)| old != new).collect();
+        Self { offset: row.offset(), new_key, unique, ..outcome }
+    }
+
+    pub fn new_value(&self, column: usize) -> Option<&[u8]> {
+        self.changes().find(|(changed, _)| *changed == column).map(|(_, change)| &change.new[..])
     }
 
     pub fn changes(&self) -> impl Iterator<Item = (usize, &Change)> {

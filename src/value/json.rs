@@ -129,19 +129,26 @@ pub fn decode(raw: &[u8]) -> Decoded<'_> {
 
 /// Outside JSON a backslash may be a Windows path's, so `\n` and its like stay as they are.
 pub fn decode_loosely(raw: &[u8]) -> Decoded<'_> {
-    Decoded::new(raw, [b'\\'; 2], |escape, out| match *escape.get(1)? {
+    Decoded::new(raw, [b'\\'; 2], read_loosely)
+}
+
+fn read_loosely(escape: &[u8], out: &mut Vec<u8>) -> Option<usize> {
+    match *escape.get(1)? {
         b'u' => read_unicode(escape, out),
         same @ (b'"' | b'\\' | b'/') => {
             out.push(same);
             Some(2)
         }
         _ => None,
-    })
+    }
 }
 
+/// Doubled backslashes alone are no sign of JSON.
 pub fn has_loose_escape(raw: &[u8]) -> bool {
-    memchr::memchr_iter(b'\\', raw)
-        .any(|at| matches!(raw.get(at + 1), Some(b'/' | b'"')) || code_unit(&raw[at..]).is_some())
+    let mut escapes = memchr::memchr_iter(b'\\', raw).map(|at| &raw[at..]);
+    escapes.any(|escape| {
+        !escape.starts_with(b"\\\\") && read_loosely(escape, &mut Vec::new()).is_some()
+    })
 }
 
 fn code_unit(escape: &[u8]) -> Option<u16> {

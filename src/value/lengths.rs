@@ -104,6 +104,7 @@ fn possible_ends<'a>(
     bytes: &'a [u8],
     start: usize,
     closer: &'static [u8],
+    is_wrapped_whole: bool,
 ) -> impl Iterator<Item = usize> + 'a {
     let wraps = wraps_value(bytes, start);
     let is_closer = move |&end: &usize| bytes[end..].starts_with(closer);
@@ -112,10 +113,24 @@ fn possible_ends<'a>(
         .filter(is_closer)
         .filter(move |&end| {
             let next = end + closer.len();
-            let can_follow = matches!(bytes[next..], [] | [b'}', ..] | [b'"', b';', ..])
+            let can_follow = matches!(bytes[next..], [] | [b'}', ..])
+                || (is_wrapped_whole && bytes[next..].starts_with(b"\";"))
                 || head(bytes, next).is_some();
             can_follow && (!wraps || b"};".contains(&bytes[end - 1]))
         })
+}
+
+/// The end of a string that holds a serialized value, if that value shows it.
+fn wrapped_end(
+    bytes: &[u8],
+    start: usize,
+    closer: &[u8],
+    wrapping: usize,
+    steps: &mut usize,
+) -> Option<usize> {
+    (wrapping < MAX_WRAPPING && wraps_value(bytes, start)).then_some(())?;
+    nearest_reading(bytes, start, wrapping + 1, steps, &mut Vec::new())
+        .filter(|&end| bytes[end..].starts_with(closer))
 }
 
 /// Ends each broken string at its first chance. If that parses it is the only sound reading:
@@ -130,14 +145,10 @@ fn nearest_reading(
     let mut cursor = Cursor { at, open: Vec::new(), started: false };
     while let Stop::AtSized { digits, declared, closer, .. } = cursor.advance(bytes, steps)? {
         let start = cursor.at;
-        let end = match declared {
-            Some(end) => end,
-            None if wrapping < MAX_WRAPPING && wraps_value(bytes, start) => {
-                let end = nearest_reading(bytes, start, wrapping + 1, steps, &mut Vec::new());
-                end.filter(|&end| bytes[end..].starts_with(closer))?
-            }
-            None => possible_ends(bytes, start, closer).next()?,
-        };
+        let known = declared.or_else(|| wrapped_end(bytes, start, closer, wrapping, steps));
+        let is_wrapped_whole = wrapping > 0 && cursor.open.is_empty();
+        let end = known.or_else(|| possible_ends(bytes, start, closer, is_wrapped_whole).next())?;
+        *steps = steps.checked_sub((end - start) / 16)?;
         strings.push(Sized { digits, content: start..end });
         cursor.at = end + closer.len();
     }
@@ -164,6 +175,7 @@ fn only_reading(
             }
             Some(Stop::AtSized { digits, declared, closer, is_key }) => match declared
                 .filter(|_| believe || is_key)
+                .or_else(|| wrapped_end(bytes, cursor.at, closer, 0, steps))
             {
                 Some(end) => {
                     strings.push(Sized { digits, content: cursor.at..end });
@@ -171,7 +183,7 @@ fn only_reading(
                     continue;
                 }
                 None => {
-                    let ends = possible_ends(bytes, cursor.at, closer);
+                    let ends = possible_ends(bytes, cursor.at, closer, false);
                     choices.push((cursor.clone(), strings.len(), digits, closer, ends, cursor.at));
                 }
             },

@@ -10,6 +10,17 @@ fn read(raw: &[u8]) -> Option<u8> {
     hex_number(raw.strip_prefix(b"%")?.get(..2)?).map(|byte| byte as u8)
 }
 
+/// One encoded character. What is not UTF-8 is no escape, as in `%category%` or `LIKE '%dev'`.
+fn read_character(raw: &[u8], out: &mut Vec<u8>) -> Option<usize> {
+    let length = read(raw)?.leading_ones().clamp(1, 4) as usize;
+    let mut character = [0; 4];
+    for (at, byte) in character[..length].iter_mut().enumerate() {
+        *byte = read(raw.get(3 * at..)?)?;
+    }
+    out.extend_from_slice(str::from_utf8(&character[..length]).ok()?.as_bytes());
+    Some(3 * length)
+}
+
 fn encoded_bytes(raw: &[u8]) -> impl Iterator<Item = u8> {
     memchr::memchr_iter(b'%', raw).filter_map(|at| read(&raw[at..]))
 }
@@ -25,7 +36,7 @@ pub fn words(bytes: &[u8], span: Span, mut found: impl FnMut(Span)) {
     let in_word = |byte: u8| byte > b' ' && !b"\"<>|".contains(&byte);
     let mut end = 0;
     for at in memchr::memchr_iter(b'%', text) {
-        if at >= end && read(&text[at..]).is_some() {
+        if at >= end && read_character(&text[at..], &mut Vec::new()).is_some() {
             end = skip_while(text, at, in_word);
             found(span.start + skip_back_while(text, at, in_word)..span.start + end);
         }
@@ -35,9 +46,11 @@ pub fn words(bytes: &[u8], span: Span, mut found: impl FnMut(Span)) {
 pub fn decode(raw: &[u8]) -> Decoded<'_> {
     let plus_is_space = !raw.contains(&b'/') && encodes_structure(raw) && !raw.contains_str("%20");
     Decoded::new(raw, [b'%', if plus_is_space { b'+' } else { b'%' }], |escape, out| {
-        let (byte, length) = if escape[0] == b'+' { (b' ', 1) } else { (read(escape)?, 3) };
-        out.push(byte);
-        Some(length)
+        if escape[0] == b'%' {
+            return read_character(escape, out);
+        }
+        out.push(b' ');
+        Some(1)
     })
 }
 

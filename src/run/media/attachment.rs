@@ -119,25 +119,28 @@ pub fn create(
             .filter(|file| file.is_copy)
             .try_for_each(|file| copy(attachment, file))?;
     }
-    in_transaction(connection, |connection| {
-        let create = |attachment: &Attachment| {
-            let id = match find_post(connection, table, attachment, false)? {
-                Some((id, _)) => id,
-                None => connection.insert(table, &fields(attachment))?.to_string(),
-            };
-            let present = connection
-                .find(&attachment.meta_table, &["meta_key"], &[("post_id", &id)], false)?
-                .concat();
-            for (key, value) in attachment.meta.iter().filter(|(key, _)| !present.contains(key)) {
-                connection.insert(
-                    &attachment.meta_table,
-                    &[("post_id", &id), ("meta_key", key), ("meta_value", value)],
-                )?;
-            }
-            Ok(id.parse()?)
+    // Two transactions: if only one of the tables can roll back, no meta is left without its post.
+    let ids: Vec<String> = in_transaction(connection, |connection| {
+        let create = |attachment| match find_post(connection, table, attachment, false)? {
+            Some((id, _)) => Ok(id),
+            None => Ok(connection.insert(table, &fields(attachment))?.to_string()),
         };
         attachments.iter().map(create).collect()
-    })
+    })?;
+    in_transaction(connection, |connection| {
+        for (Attachment { meta_table, meta, .. }, id) in attachments.iter().zip(&ids) {
+            let present =
+                connection.find(meta_table, &["meta_key"], &[("post_id", id)], false)?.concat();
+            for (key, value) in meta.iter().filter(|(key, _)| !present.contains(key)) {
+                connection.insert(
+                    meta_table,
+                    &[("post_id", id), ("meta_key", key), ("meta_value", value)],
+                )?;
+            }
+        }
+        Ok(())
+    })?;
+    ids.iter().map(|id| Ok(id.parse()?)).collect()
 }
 
 /// Says whether there was anything to remove. If a row or a copy has changed, all of it stays.
@@ -196,6 +199,7 @@ pub fn remove(
         }
         if !dry_run {
             connection.delete(&attachment.meta_table, &[("post_id", &id)])?;
+            connection.commit()?;
             connection.delete(table, &[("ID", &id)])?;
         }
         Ok(Ok(true))

@@ -1,0 +1,32 @@
+mod database;
+pub mod datawrapper;
+mod run;
+mod site;
+
+pub use database::{Database, bytes, server};
+pub use run::{Line, Run};
+pub use site::{HOME, Site, UPLOADS};
+
+#[path = "../../../src/testing.rs"]
+mod testing;
+pub use testing::{php, soups};
+
+pub fn project_file(path: &str) -> String {
+    format!("{}/{path}", env!("CARGO_MANIFEST_DIR"))
+}
+
+/// A serialized array of one string.
+pub fn serialized(text: &str) -> String {
+    format!("a:1:{{i:0;s:{}:\"{text}\";}}", text.len())
+}
+
+/// Waits for something that another process does.
+pub fn wait_until(mut has_happened: impl FnMut() -> bool) {
+    for _ in 0..6000 {
+        if has_happened() {
+            return;
+        }
+        std::thread::sleep(std::time::Duration::from_millis(10));
+    }
+    panic!("it never happened");
+}
