@@ -6,8 +6,7 @@ use std::path::Path;
 
 const WORDS: &str = "mayor ferry tariff clinic ballot levy naïve orchard zoning bridge pupils wages île tenant \
     pipeline drought museum verdict sensor coast 大阪 don't audit rail permit forest";
-/// As mysqldump has it.
-const INSERT_BYTES: usize = 900_000;
+
 const DATE: &str = "'2021-04-05 06:07:08'";
 
 fn quoted(text: &str) -> String {
@@ -33,6 +32,8 @@ struct Inserts {
     table: &'static str,
     rows: String,
     count: u64,
+    /// About 900 kB, as mysqldump has it. Counted in rows, so that the address does not move the cuts.
+    rows_a_statement: u64,
 }
 
 impl Inserts {
@@ -40,7 +41,7 @@ impl Inserts {
         self.rows += if self.rows.is_empty() { "" } else { "," };
         self.rows += &row;
         self.count += 1;
-        if self.rows.len() > INSERT_BYTES { self.flush(out) } else { Ok(()) }
+        if self.count.is_multiple_of(self.rows_a_statement) { self.flush(out) } else { Ok(()) }
     }
 
     fn flush(&mut self, out: &mut impl Write) -> Result<()> {
@@ -81,7 +82,12 @@ pub fn write(path: &Path, posts: u64, url: &str, has_broken_links: bool) -> Resu
         })
         .collect();
     let [mut post_rows, mut meta_rows] =
-        ["wp_posts", "wp_postmeta"].map(|table| Inserts { table, rows: String::new(), count: 0 });
+        [("wp_posts", 280), ("wp_postmeta", 9000)].map(|(table, rows_a_statement)| Inserts {
+            table,
+            rows_a_statement,
+            rows: String::new(),
+            count: 0,
+        });
     let post = |id: u64, content: &str, [kind, status, guid, mime]: [&str; 4]| {
         format!(
             "({id},1,{DATE},{DATE},{},'Story {id}','','{status}','open','open','','story-{id}','','',{DATE},{DATE},'',0,'{guid}',0,'{kind}','{mime}',0)",

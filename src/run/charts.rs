@@ -21,7 +21,7 @@ const PUBLISHED: &str = "republished.txt";
 fn discover(pass: &Pass) -> Result<Vec<String>> {
     let (mut ids, mut room) = (BTreeSet::new(), pass.limit.unwrap_or(u64::MAX));
     let is_dump = matches!(pass.job.origin.database, Database::Dump { .. });
-    let sink = |_, rows: Vec<RowOutcome>, _| {
+    let mut sink = |rows: &[RowOutcome]| {
         for row in rows.iter().filter(|row| row.is_listed()) {
             if room == 0 && !is_dump && row.table.has_usable_key() {
                 return Ok(false);
@@ -34,9 +34,11 @@ fn discover(pass: &Pass) -> Result<Vec<String>> {
         Ok(!pass.stop.load(Ordering::Relaxed))
     };
     match (&pass.job.origin.database, &pass.inspector.opened.source) {
-        (Database::Live(login), _) => live::scan(pass, login, false, sink)?,
+        (Database::Live(login), _) => live::scan(pass, login, false, |page| sink(&page.outcomes))?,
         (_, Source::Dump(source)) => {
-            dump::scan(pass, source, dump::find_end(pass, source)?.as_ref(), sink)?
+            dump::scan(pass, source, dump::find_end(pass, source)?.as_ref(), |(_, rows, _)| {
+                sink(rows)
+            })?
         }
         (Database::Dump { .. }, Source::Live { .. }) => unreachable!("a dump is opened as one"),
     };

@@ -16,12 +16,14 @@ use crate::store::dump::{Dump, Output};
 use crate::store::{Batch, Key, Row, Table};
 use crate::value::Edit;
 
-/// Gives `sink` each batch with its outcomes, and how many of its rows were scanned.
+/// A batch, the outcomes of its rows, and how many of them were scanned.
+pub type Inspected = (Batch, Vec<RowOutcome>, u64);
+
 pub fn scan(
     pass: &Pass,
     dump: &Dump,
     end: Option<&Position>,
-    mut sink: impl FnMut(Batch, Vec<RowOutcome>, u64) -> Result<bool>,
+    mut sink: impl FnMut(&mut Inspected) -> Result<bool> + Send,
 ) -> Result<bool> {
     pass.observer.stage(pass.stage, dump.size());
     let is_wanted = |row: Row| {
@@ -33,17 +35,14 @@ pub fn scan(
         respell_for_dump(&batch, &mut outcomes);
         Ok((batch, outcomes, scanned))
     };
-    pipeline::run(
-        |emit| dump.scan(emit),
-        work,
-        |(batch, outcomes, scanned)| {
-            pass.observer.advance(
-                batch.segments.last().map_or("", |segment| &segment.table.name),
-                batch.bytes.len() as u64,
-            );
-            sink(batch, outcomes, scanned)
-        },
-    )
+    pipeline::in_turns(dump.batches()?, work, |inspected| {
+        let batch = &inspected.0;
+        pass.observer.advance(
+            batch.segments.last().map_or("", |segment| &segment.table.name),
+            batch.bytes.len() as u64,
+        );
+        sink(inspected)
+    })
 }
 
 fn respell_for_dump(batch: &Batch, outcomes: &mut [RowOutcome]) {
@@ -75,10 +74,10 @@ pub fn find_end(pass: &Pass, dump: &Dump) -> Result<Option<Position>> {
         });
         rows.truncate(limit);
     };
-    scan(pass, dump, None, |_, outcomes, _| {
+    scan(pass, dump, None, |(_, outcomes, _)| {
         first.extend(
             outcomes
-                .into_iter()
+                .drain(..)
                 .filter(RowOutcome::is_listed)
                 .map(|outcome| (outcome.table, outcome.key)),
         );
@@ -108,7 +107,7 @@ pub fn run(
     recorder: &mut Recorder,
 ) -> Result<Status> {
     let (end, mut unique) = (find_end(pass, dump)?, UniqueKeys::default());
-    let is_whole = scan(pass, dump, end.as_ref(), |batch, mut rows, scanned| {
+    let is_whole = scan(pass, dump, end.as_ref(), |(batch, rows, scanned)| {
         let tables =
             batch.segments.iter().map(|segment| &segment.table).filter(|_| dump.is_stream());
         recorder.overlooked.extend(
@@ -116,9 +115,9 @@ pub fn run(
                 .filter(|table| pass.inspector.scope.overlooks(table))
                 .map(|table| table.name.clone()),
         );
-        unique.check(&pass.inspector.opened.source, &mut rows)?;
-        recorder.report(&rows)?;
-        recorder.count(&rows, scanned)?;
+        unique.check(&pass.inspector.opened.source, rows)?;
+        recorder.report(rows)?;
+        recorder.count(rows, *scanned)?;
         if let Some(output) = &mut output {
             let edits =
                 rows.iter().flat_map(RowOutcome::changes).flat_map(|(_, change)| &change.edits);

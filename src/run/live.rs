@@ -15,8 +15,8 @@ use super::unique::UniqueKeys;
 use super::{commit, pipeline};
 use crate::finding::Action;
 use crate::journal::Status;
-use crate::store::mysql::{Connection, Export, Login};
-use crate::store::{Batch, Table};
+use crate::store::mysql::{Connection, Export, Login, Stretch};
+use crate::store::{Batch, Key, Table};
 
 /// The changes to a table without a key are made in one transaction, and wait in memory for it.
 const MAX_KEYLESS_BYTES: usize = 32 << 20;
@@ -44,50 +44,79 @@ fn tables(pass: &Pass, is_whole: bool) -> Vec<Arc<Table>> {
         .collect()
 }
 
-/// Gives `sink` each batch with its outcomes, and how many of its rows were scanned.
+/// What is left of a batch once it has been inspected.
+pub struct Page {
+    table: Arc<Table>,
+    pub outcomes: Vec<RowOutcome>,
+    rows: u64,
+    /// The last row's key, unless the table ends here.
+    last: Option<Key>,
+    ends_table: bool,
+    /// Only for an export.
+    batch: Option<Batch>,
+}
+
+/// A stretch is cut to about what its reader can have waiting, so that all readers stay busy.
+const STRETCH_BYTES: u64 = 8 << 20;
+const STRETCH_BATCHES: u64 = 3;
+
+/// Gives `sink` the pages in order. `is_whole` reads every row and column, for an export.
 pub fn scan(
     pass: &Pass,
     login: &Login,
     is_whole: bool,
-    mut sink: impl FnMut(Batch, Vec<RowOutcome>, u64) -> Result<bool>,
+    mut sink: impl FnMut(Page) -> Result<bool>,
 ) -> Result<bool> {
-    let (tables, mut reader) = (tables(pass, is_whole), Connection::open(login)?);
-    let estimates = reader
-        .estimated_rows()?
-        .into_iter()
-        .filter(|(name, _)| tables.iter().any(|table| table.name == *name));
-    pass.observer.stage(pass.stage, Some(estimates.map(|(_, rows)| rows).sum()));
-    let read = move |emit: &mut dyn FnMut(Batch) -> bool| {
-        let mut goes_on = true;
-        for table in &tables {
-            let after = pass
-                .start
-                .as_ref()
-                .filter(|start| !is_whole && start.table == table.name)
-                .and_then(|start| start.after.as_ref());
-            reader.scan(table, after, pass.job.batch_size, &mut |batch| {
-                goes_on = emit(batch);
-                goes_on
-            })?;
-            if !goes_on {
-                break;
-            }
-        }
-        Ok(())
+    let (job, mut first) = (pass.job, Connection::open(login)?);
+    let (estimates, mut stretches, mut total) = (first.estimates()?, Vec::new(), 0);
+    for table in tables(pass, is_whole) {
+        let (mut whole, (rows, bytes)) =
+            (Stretch::whole(&table), estimates.get(&table.name).copied().unwrap_or_default());
+        whole.after = pass
+            .start
+            .as_ref()
+            .filter(|start| !is_whole && start.table == table.name)
+            .and_then(|start| start.after.clone());
+        let count =
+            (bytes / STRETCH_BYTES).max(rows / (STRETCH_BATCHES * job.batch_size.max(1000) as u64));
+        stretches.extend(first.cut(whole, count)?);
+        total += rows;
+    }
+    pass.observer.stage(pass.stage, Some(total));
+    // A run that pauses is to spare the server, and one that writes waits for its writer anyway.
+    let helpers = if !job.pause.is_zero() || (job.writes_to_database() && pass.is_final) {
+        0
+    } else {
+        pipeline::workers() - 1
     };
-    let work = |batch: Batch| {
-        pass.inspector
-            .batch(&batch, &|row| !is_whole || pass.is_ahead(row))
-            .map(|inspected| (batch, inspected))
+    // An account may be allowed only a few connections.
+    let readers = std::iter::once(first)
+        .chain((0..helpers).map_while(|_| Connection::open(login).ok()))
+        .collect();
+    let inspect = |batch: Batch| {
+        let (outcomes, _) = pass.inspector.batch(&batch, &|row| !is_whole || pass.is_ahead(row))?;
+        let (table, ends_table) = (batch.segments[0].table.clone(), batch.ends_table);
+        let last = batch.rows().next_back().filter(|_| !ends_table).map(|row| row.key());
+        let rows = batch.rows_of(&batch.segments[0]).len() as u64;
+Ok(Page { rows,
+            table,
+            outcomes,
+            last,
+            ends_table,
+            batch: is_whole.then_some(batch),
+        })
     };
-    pipeline::run(read, work, |(batch, (outcomes, scanned))| {
-        pass.observer.advance(&batch.segments[0].table.name, batch.rows().count() as u64);
-        sink(batch, outcomes, scanned)
+    let read =
+        |reader: &mut Connection, stretch: &Stretch, emit: &mut dyn FnMut(Result<Page>) -> bool| {
+            reader.scan(stretch, job.batch_size, &mut |batch| emit(inspect(batch)))
+        };
+    pipeline::in_lanes(readers, &stretches, read, |page| {
+        pass.observer.advance(&page.table.name, page.rows);
+        sink(page)
     })
 }
 
-struct Progress<'a> {
-    pass: &'a Pass<'a>,
+struct Progress {
     /// The names of the tables to scan, in order.
     tables: Vec<String>,
     room: Option<u64>,
@@ -95,26 +124,17 @@ struct Progress<'a> {
     keyless: (Vec<RowOutcome>, u64, usize),
 }
 
-impl Progress<'_> {
+impl Progress {
     /// The outcomes that are ready to be written, cut to the limit, and where the run then stands.
     /// A table without a key has no place to stop at before its end.
-    fn take(
-        &mut self,
-        batch: &Batch,
-        mut rows: Vec<RowOutcome>,
-        mut scanned: u64,
-    ) -> Option<(Vec<RowOutcome>, u64, Option<Position>)> {
-        let table = &batch.segments[0].table;
-        let mut last = batch.rows().next_back().filter(|_| !batch.ends_table).map(|row| row.key());
+    fn take(&mut self, page: Page) -> Option<(Vec<RowOutcome>, u64, Option<Position>)> {
+        let Page { table, outcomes: mut rows, rows: mut scanned, mut last, ends_table, .. } = page;
         if table.has_usable_key() {
             let mut listed = rows.iter().enumerate().filter(|(_, row)| row.is_listed());
             if let Some((at, row)) =
                 self.room.and_then(|room| listed.nth(room.checked_sub(1)? as usize))
             {
-                (last, scanned) = (
-                    Some(row.key.clone()),
-                    batch.rows().take_while(|other| other.offset() <= row.offset).count() as u64,
-                );
+                (last, scanned) = (Some(row.key.clone()), row.offset as u64 + 1);
                 rows.truncate(at + 1);
             }
         } else {
@@ -130,11 +150,9 @@ impl Progress<'_> {
                 let reason = "the table has no key, and too much of it would change at once; give it a primary key";
                 gathered.iter_mut().for_each(|row| row.withdraw(Action::Skipped, reason));
             }
-            batch.ends_table.then_some(())?;
+            ends_table.then_some(())?;
             (rows, scanned, _) = std::mem::take(&mut self.keyless);
-            if self.pass.job.export.is_none() {
-                refuse_chains(&mut rows);
-            }
+            refuse_chains(&mut rows);
         }
         self.room = self.room.map(|room| {
             room.saturating_sub(rows.iter().filter(|row| row.is_listed()).count() as u64)
@@ -174,20 +192,16 @@ pub fn run(
 ) -> Result<Status> {
     let (job, inspector) = (pass.job, &pass.inspector);
     let names = tables(pass, false).iter().map(|table| table.name.clone()).collect();
-    let mut progress =
-        Progress { pass, tables: names, room: pass.limit, keyless: Default::default() };
+    let mut progress = Progress { tables: names, room: pass.limit, keyless: Default::default() };
     let (mut unique, mut status, mut saved) =
         (UniqueKeys::default(), Status::Finished, Instant::now());
-    scan(pass, login, false, |batch, rows, scanned| {
+    scan(pass, login, false, |page| {
         if pass.stop.load(Ordering::Relaxed) {
             status = Status::Interrupted;
             return Ok(false);
         }
-        let Some((mut rows, scanned, position)) = progress.take(&batch, rows, scanned) else {
-            return Ok(true);
-        };
-        let table = batch.segments[0].table.name.clone();
-        drop(batch);
+        let table = page.table.name.clone();
+        let Some((mut rows, scanned, position)) = progress.take(page) else { return Ok(true) };
         for row in &mut rows {
             if let Some(objection) =
                 row.update(1).and_then(|update| update.objection(writer.max_packet()))
@@ -244,7 +258,10 @@ pub fn export(
     mut export: Export,
 ) -> Result<Status> {
     let (mut unique, mut starts_table) = (UniqueKeys::default(), true);
-    let is_whole = scan(pass, login, true, |batch, mut rows, scanned| {
+    let is_whole = scan(pass, login, true, |page| {
+        let Page { batch: Some(batch), outcomes: mut rows, rows: scanned, .. } = page else {
+            return Ok(true);
+        };
         if std::mem::replace(&mut starts_table, batch.ends_table) {
             export.start_table(connection, &batch.segments[0].table)?;
         }

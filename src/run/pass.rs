@@ -29,6 +29,8 @@ pub struct Pass<'a> {
     pub start: Option<Position>,
     pub limit: Option<u64>,
     pub stage: &'static str,
+    /// False for a pass that only looks ahead.
+    pub is_final: bool,
     pub observer: &'a dyn Observer,
     pub stop: &'a AtomicBool,
 }
@@ -55,7 +57,7 @@ pub struct Run<'a> {
 }
 
 impl Run<'_> {
-    fn pass<'p>(&'p self, mender: &'p Mender<'p>, stage: &'static str) -> Pass<'p> {
+    fn pass<'p>(&'p self, mender: &'p Mender<'p>, is_final: bool) -> Pass<'p> {
         let Self { job, opened, scope, doubts, limit, observer, stop, .. } = *self;
         let is_latin1_site = job
             .origin
@@ -67,7 +69,8 @@ impl Run<'_> {
             inspector: Inspector { opened, scope, mender, doubts, is_latin1_site },
             start: self.start.clone(),
             limit,
-            stage,
+            stage: if is_final { "Scanning" } else { "Finding charts" },
+            is_final,
             observer,
             stop,
         }
@@ -108,9 +111,8 @@ impl Run<'_> {
                     links: links.as_ref().filter(|_| self.limit.is_some()),
                     embeds: offline,
                 });
-                let check = |settings| {
-                    charts::check(&self.pass(&discoverer, "Finding charts"), settings, recorder)
-                };
+                let check =
+                    |settings| charts::check(&self.pass(&discoverer, false), settings, recorder);
                 charts = datawrapper.as_ref().map(check).transpose()?;
                 Rule::Repair {
                     links: links.as_ref(),
@@ -138,7 +140,7 @@ impl Run<'_> {
             }
         };
         let mender = Mender::new(rule);
-        let pass = self.pass(&mender, "Scanning");
+        let pass = self.pass(&mender, true);
         let status = match (source, &job.origin.database, writer, output.zip(job.export.as_ref())) {
             (Source::Dump(dump), _, _, output) => {
                 dump::run(&pass, dump, output.map(|(output, _)| output), recorder)?

@@ -8,6 +8,9 @@ use super::sql::Dialect;
 use super::sql::literal::Literal;
 use super::{Key, Table};
 
+/// A longer row is cheaper to test cell by cell than whole and then again.
+const LONG_ROW: usize = 1024;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Form {
     Null,
@@ -100,10 +103,12 @@ impl<'a> Row<'a> {
         self.offset
     }
 
-    /// Whether `test` passes bytes in which every letter and digit of the row's values shows.
+    /// False only if `test` fails on bytes in which every letter and digit of the row's values shows.
     pub fn may_hold(&self, test: impl Fn(&[u8]) -> bool) -> bool {
-        self.cells.iter().any(|cell| cell.form == Form::Expression)
-            || test(&self.bytes[self.span(0).start..self.span(self.cells.len() - 1).end])
+        let bytes = &self.bytes[self.span(0).start..self.span(self.cells.len() - 1).end];
+        bytes.len() > LONG_ROW
+            || self.cells.iter().any(|cell| cell.form == Form::Expression)
+            || test(bytes)
     }
 
     /// As `may_hold`, for one cell.

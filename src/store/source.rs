@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use anyhow::Result;
 
 use super::dump::Dump;
-use super::mysql::Connection;
+use super::mysql::{Connection, Stretch};
 use super::{Row, Table};
 
 /// Some columns of a table. NULL, and a column that the table lacks, read as empty.
@@ -71,17 +71,16 @@ impl Source {
     pub fn each_row(&self, table: &Arc<Table>, visit: &mut dyn FnMut(Row)) -> Result<()> {
         match self {
             Self::Live { connection, .. } => {
-                lock(connection).scan(table, None, 5000, &mut |batch| {
+                lock(connection).scan(&Stretch::whole(table), 5000, &mut |batch| {
                     batch.rows().for_each(&mut *visit);
                     true
                 })
             }
-            Self::Dump(dump) => dump.scan(&mut |batch| {
+            Self::Dump(dump) => dump.batches()?.try_for_each(|batch| {
                 let is_wanted = |row: &Row| {
                     row.table.name == table.name && row.table.database == table.database
                 };
-                batch.rows().filter(is_wanted).for_each(&mut *visit);
-                true
+                batch.map(|batch| batch.rows().filter(is_wanted).for_each(&mut *visit))
             }),
         }
     }

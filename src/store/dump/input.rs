@@ -60,8 +60,8 @@ impl Input {
         Ok(Self { name, content })
     }
 
-    pub fn name(&self) -> &str {
-        &self.name
+    pub fn failure(&self) -> String {
+        format!("cannot read the dump {}", self.name)
     }
 
     pub fn is_stream(&self) -> bool {
@@ -81,7 +81,7 @@ impl Input {
     }
 
     /// The unpacked bytes from the start: of a stream, either its head or, once, all of it.
-    pub fn reader(&self, head_only: bool) -> Result<Box<dyn Read + '_>> {
+    pub fn reader(&self, head_only: bool) -> Result<Box<dyn Read + Send + '_>> {
         Ok(match &self.content {
             Content::File(file) => unpack(Box::new(FromStart { file: file.clone(), at: 0 }))?,
             Content::Stream { head, rest: Some(rest) } if !head_only => {

@@ -11,5 +11,6 @@ mod write;
 pub use connection::{Connection, Identity, is_transient};
 pub use export::Export;
 pub use login::{Login, Tls};
+pub use read::Stretch;
 pub use records::Field;
 pub use write::{CellUpdate, Rejection, RowUpdate};

@@ -1,5 +1,6 @@
 //! Reads tables and rows. It needs no right but SELECT.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
@@ -8,11 +9,25 @@ use super::Connection;
 use super::statements::Sql;
 use crate::store::sql::lexer::Lexer;
 use crate::store::sql::{Dialect, definition, identifier};
-use crate::store::{Batch, Key, Query, Table};
+use crate::store::{Batch, Key, Kind, Query, Table};
 
 /// A batch ends after the row that takes it past this size.
 const BATCH_BYTES: usize = 2 << 20;
 const IDS_A_QUERY: usize = 2000;
+
+/// The rows of a table whose keys lie in a range.
+#[derive(Clone)]
+pub struct Stretch {
+    pub table: Arc<Table>,
+    pub after: Option<Key>,
+    until: Option<Key>,
+}
+
+impl Stretch {
+    pub fn whole(table: &Arc<Table>) -> Self {
+        Self { table: table.clone(), after: None, until: None }
+    }
+}
 
 impl Connection {
     pub(in crate::store) fn tables(&mut self) -> Result<Vec<Arc<Table>>> {
@@ -43,33 +58,82 @@ impl Connection {
         Ok(rows.into_iter().flatten().nth(1).unwrap_or_default())
     }
 
-    /// The server's rough count of each table's rows.
-    pub fn estimated_rows(&mut self) -> Result<Vec<(String, u64)>> {
-        let rows = self.texts(include_str!("../../../sql/row-estimates.sql"))?;
+    /// The server's rough count of each table's rows and bytes.
+    pub fn estimates(&mut self) -> Result<HashMap<String, (u64, u64)>> {
+        let rows = self.texts(include_str!("../../../sql/estimates.sql"))?;
         Ok(rows
             .into_iter()
-            .filter_map(|row| Some((row.first()?.clone(), row.get(1)?.parse().ok()?)))
+            .filter_map(|row| {
+                Some((row.first()?.clone(), (row.get(1)?.parse().ok()?, row.get(2)?.parse().ok()?)))
+            })
             .collect())
     }
 
-    /// Hands out a table's rows in the order of its key, until `emit` returns false. Pages start
-    /// after the last key, never at an offset, so no change to the table makes them skip a row.
+    /// Cuts a stretch into `count` of equal range, which several connections can read at once.
+    /// Only a key of one integer can be cut.
+    pub fn cut(&mut self, whole: Stretch, count: u64) -> Result<Vec<Stretch>> {
+        let table = &whole.table;
+        let Some(key) = table
+            .key
+            .first()
+            .map(|&key| &table.columns[key])
+            .filter(|key| count > 1 && table.key.len() == 1 && key.kind == Kind::Number)
+        else {
+            return Ok(vec![whole]);
+        };
+        let ends = self.texts(format!(
+            "SELECT MIN({0}), MAX({0}) FROM {1}",
+            identifier(&key.name),
+            identifier(&table.name)
+        ));
+        let ends: Vec<i128> = ends
+            .with_context(|| format!("cannot read {}", table.name))?
+            .concat()
+            .iter()
+            .filter_map(|end| end.parse().ok())
+            .collect();
+        let [lowest, highest] = ends[..] else { return Ok(vec![whole]) };
+        let cuts = (1..count).map(|part| {
+            Key(vec![
+                (lowest + (highest / 2 - lowest / 2) / i128::from(count) * 2 * i128::from(part))
+                    .to_string()
+                    .into_bytes(),
+            ])
+        });
+        let mut stretches = vec![whole.clone()];
+        for cut in cuts {
+            if let Some(last) = stretches.last_mut().filter(|last| {
+                last.after.as_ref().is_none_or(|after| after.compare(&cut, table).is_lt())
+            }) {
+                last.until = Some(cut.clone());
+                stretches.push(Stretch { after: Some(cut), ..whole.clone() });
+            }
+        }
+        Ok(stretches)
+    }
+
+    /// Hands out rows in the order of the key, until `emit` returns false. Pages start after the
+    /// last key, never at an offset, so no change to the table makes them skip a row.
     pub fn scan(
         &mut self,
-        table: &Arc<Table>,
-        after: Option<&Key>,
+        stretch: &Stretch,
         rows_a_batch: usize,
         emit: &mut dyn FnMut(Batch) -> bool,
     ) -> Result<()> {
-        let mut after = after.cloned();
+        let (table, mut after) = (&stretch.table, stretch.after.clone());
         loop {
             // Unbuffered, a MyISAM table stays locked against our own updates while we read.
             let mut sql =
                 Sql::select(table, if table.is_transactional { "" } else { "SQL_BUFFER_RESULT " });
             if table.has_usable_key() {
-                if let Some(after) = &after {
-                    sql.text(" WHERE ").key_is_after(table, after);
-                }
+                sql.text(" WHERE TRUE");
+                after
+                    .iter()
+                    .for_each(|after| _ = sql.text(" AND (").key_is_after(table, after).text(")"));
+                stretch
+                    .until
+                    .iter()
+                    .for_each(|until| _ = sql.text(" AND NOT ").key_is_after(table, until));
                 sql.text(" ORDER BY ")
                     .join(",", &table.key, |sql, &index| _ = sql.name(&table.columns[index].name));
                 sql.text(&format!(" LIMIT {rows_a_batch}"));
@@ -88,9 +152,10 @@ impl Connection {
             if !goes_on.with_context(|| format!("cannot read {}", table.name))? {
                 return Ok(());
             }
-            let ends_table = count < rows_a_batch || !table.has_usable_key();
+            let is_last = count < rows_a_batch || !table.has_usable_key();
+            batch.ends_table = is_last && stretch.until.is_none();
             after = batch.rows().next_back().map(|row| row.key());
-            if !emit(Batch { ends_table, ..batch }) || ends_table {
+            if ((count > 0 || batch.ends_table) && !emit(batch)) || is_last {
                 return Ok(());
             }
         }
