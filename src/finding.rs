@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use bstr::ByteSlice;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Action {
     Fixed,
@@ -77,11 +79,7 @@ impl Finding {
     }
 
     pub fn showing(self, old: &[u8], new: &[u8]) -> Self {
-        Self {
-            old: String::from_utf8_lossy(old).into_owned(),
-            new: String::from_utf8_lossy(new).into_owned(),
-            ..self
-        }
+        Self { old: old.to_str_lossy().into_owned(), new: new.to_str_lossy().into_owned(), ..self }
     }
 
     pub fn with(self, detail: Detail) -> Self {

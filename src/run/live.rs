@@ -57,7 +57,7 @@ pub struct Page {
 }
 
 /// A stretch is cut to about what its reader can have waiting, so that all readers stay busy.
-const STRETCH_BYTES: u64 = 8 << 20;
+const STRETCH_BYTES: u64 = 7 << 20;
 const STRETCH_BATCHES: u64 = 3;
 
 /// Gives `sink` the pages in order. `is_whole` reads every row and column, for an export.
@@ -83,6 +83,7 @@ pub fn scan(
         total += rows;
     }
     pass.observer.stage(pass.stage, Some(total));
+    let max_packet = first.max_packet();
     // A run that pauses is to spare the server, and one that writes waits for its writer anyway.
     let helpers = if !job.pause.is_zero() || (job.writes_to_database() && pass.is_final) {
         0
@@ -94,17 +95,20 @@ pub fn scan(
         .chain((0..helpers).map_while(|_| Connection::open(login).ok()))
         .collect();
     let inspect = |batch: Batch| {
-        let (outcomes, _) = pass.inspector.batch(&batch, &|row| !is_whole || pass.is_ahead(row))?;
+        let (mut outcomes, _) =
+            pass.inspector.batch(&batch, &|row| !is_whole || pass.is_ahead(row))?;
+        for row in outcomes.iter_mut().filter(|_| !is_whole) {
+            if let Some(objection) = row.update(1).and_then(|update| update.objection(max_packet)) {
+                row.withdraw(Action::Skipped, objection);
+            }
+            if job.dry_run && row.table.has_usable_key() {
+                row.forget_values();
+            }
+        }
         let (table, ends_table) = (batch.segments[0].table.clone(), batch.ends_table);
         let last = batch.rows().next_back().filter(|_| !ends_table).map(|row| row.key());
         let rows = batch.rows_of(&batch.segments[0]).len() as u64;
-Ok(Page { rows,
-            table,
-            outcomes,
-            last,
-            ends_table,
-            batch: is_whole.then_some(batch),
-        })
+        Ok(Page { rows, table, outcomes, last, ends_table, batch: is_whole.then_some(batch) })
     };
     let read =
         |reader: &mut Connection, stretch: &Stretch, emit: &mut dyn FnMut(Result<Page>) -> bool| {
@@ -202,13 +206,7 @@ pub fn run(
         }
         let table = page.table.name.clone();
         let Some((mut rows, scanned, position)) = progress.take(page) else { return Ok(true) };
-        for row in &mut rows {
-            if let Some(objection) =
-                row.update(1).and_then(|update| update.objection(writer.max_packet()))
-            {
-                row.withdraw(Action::Skipped, objection);
-            }
-        }
+
         unique.check(&inspector.opened.source, &mut rows)?;
         let is_written = !job.dry_run && rows.iter().any(RowOutcome::is_changed);
         if job.dry_run {

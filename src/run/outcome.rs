@@ -10,6 +10,7 @@ use crate::store::mysql::{CellUpdate, RowUpdate};
 use crate::store::{Key, Row, Table};
 use crate::value::Edit;
 
+#[derive(Default)]
 pub struct Change {
     pub old: Vec<u8>,
     pub new: Vec<u8>,
@@ -108,6 +109,14 @@ impl RowOutcome {
     /// Whether it has a line in a report, which is what `--limit` counts.
     pub fn is_listed(&self) -> bool {
         self.findings().any(|(_, finding)| finding.action.is_listed() || finding.chart().is_some())
+    }
+
+    /// Frees the old and new bytes of a row that will not be written.
+    pub fn forget_values(&mut self) {
+        self.cells
+            .iter_mut()
+            .filter_map(|cell| cell.change.as_mut())
+            .for_each(|change| *change = Change::default());
     }
 
     /// Leaves the row as it is after all.

@@ -68,9 +68,6 @@ pub fn in_turns<I, T>(
     lock(&turns).end.take().unwrap_or(Ok(true))
 }
 
-/// How many results a lane may be ahead of `sink`.
-const LANE_ROOM: usize = 2;
-
 /// For several sources: each of `readers` takes the next part and streams its results, and `sink`
 /// gets them part by part, until it returns false. Says whether all results were taken.
 pub fn in_lanes<R: Send, P: Sync, T: Send>(
@@ -79,13 +76,15 @@ pub fn in_lanes<R: Send, P: Sync, T: Send>(
     read: impl Fn(&mut R, &P, &mut dyn FnMut(Result<T>) -> bool) -> Result<()> + Sync,
     mut sink: impl FnMut(T) -> Result<bool>,
 ) -> Result<bool> {
+    // A lone reader only has to stay a step ahead. Several must each get through a whole part.
+    let room = if readers.len() == 1 { 1 } else { 4 };
     let (send_lane, lanes) = sync_channel(readers.len() - 1);
     let (parts, read) = (&Mutex::new(parts.iter()), &read);
     std::thread::scope(|scope| {
         for (mut reader, send_lane) in readers.into_iter().zip(std::iter::repeat(send_lane)) {
             scope.spawn(move || {
                 loop {
-                    let (send, lane) = sync_channel(LANE_ROOM);
+                    let (send, lane) = sync_channel(room);
                     // The lock is held until the lane is queued, which keeps the lanes in order.
                     let Some(part) = lock(parts).next().filter(|_| send_lane.send(lane).is_ok())
                     else {

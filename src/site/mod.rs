@@ -24,7 +24,7 @@ pub use posts::Post;
 pub use uploads::UploadsBase;
 
 fn text(bytes: &[u8]) -> String {
-    String::from_utf8_lossy(bytes).into_owned()
+    bstr::ByteSlice::to_str_lossy(bytes).into_owned()
 }
 
 /// A row's id, or 0 for anything else.

@@ -22,6 +22,8 @@ pub struct Batches<'a> {
     parser: Parser,
     /// Read, and not yet part of a batch.
     bytes: Vec<u8>,
+    /// Room for as many cells as the last batch had saves growing the list.
+    cells_before: usize,
     /// The reader ends before the dump does.
     is_head: bool,
 }
@@ -34,6 +36,7 @@ impl<'a> Batches<'a> {
             reader,
             parser: Parser::new(schema),
             bytes: Vec::new(),
+            cells_before: 0,
             is_head: is_survey && input.is_stream(),
         })
     }
@@ -55,8 +58,10 @@ impl<'a> Batches<'a> {
             let has_more =
                 input::fill(&mut reader, BATCH_BYTES.max(self.bytes.len()), &mut self.bytes)?;
             let mut batch = Batch::default();
+            batch.cells.reserve(self.cells_before);
             let used = self.parser.parse(&self.bytes, !has_more && !self.is_head, &mut batch)?;
-            self.reader = has_more.then_some(reader);
+            (self.reader, self.cells_before) =
+                (has_more.then_some(reader), batch.cells.len() + batch.cells.len() / 8);
             if used > 0 {
                 let mut rest = Vec::with_capacity(self.bytes.len() - used + BATCH_BYTES);
                 rest.extend_from_slice(&self.bytes[used..]);

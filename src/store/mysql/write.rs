@@ -38,8 +38,9 @@ pub enum Rejection {
 impl RowUpdate<'_> {
     /// An upper bound on the statement that sends this row alone, and on the one that undoes it.
     fn size(&self) -> usize {
-        let spelled =
-            |bytes: &[u8]| bytes.len() + memchr::memchr2_iter(b'\'', b'\\', bytes).count() + 256;
+        let spelled = |bytes: &[u8]| {
+            bytes.len() + bytes.iter().filter(|byte| matches!(byte, b'\'' | b'\\')).count() + 256
+        };
         4096 + self
             .cells
             .iter()
@@ -50,7 +51,11 @@ impl RowUpdate<'_> {
 
     /// A packet over the limit would end the session, so it is never sent.
     pub fn objection(&self, max_packet: usize) -> Option<String> {
-        let size = self.size();
+        // Even with every byte escaped, most rows are far below the limit.
+        let is_small =
+            self.cells.iter().map(|cell| cell.new.len() + cell.current.len() + 256).sum::<usize>()
+                < max_packet / 8;
+        let size = if is_small { 0 } else { self.size() };
         (size > max_packet).then(|| format!("the update needs {size} bytes, over the server's max_allowed_packet of {max_packet}; raise it"))
     }
 }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use bstr::ByteSlice;
 
 use super::Dialect;
+use super::positions::Positions;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Token<'a> {
@@ -39,34 +40,20 @@ impl Token<'_> {
     }
 }
 
-/// Most strings of a dump are shorter than it takes to start a vectorised search.
-#[inline]
-fn find(quote: u8, bytes: &[u8]) -> Option<usize> {
-    const ONES: u64 = u64::MAX / 255;
-    let words = bytes.as_chunks::<8>().0.iter().take(4).enumerate();
-    let near = words.into_iter().find_map(|(number, word)| {
-        let differences = u64::from_le_bytes(*word) ^ (ONES * u64::from(quote));
-        let zero_bytes = differences.wrapping_sub(ONES) & !differences & (ONES << 7);
-        (zero_bytes != 0).then(|| 8 * number + zero_bytes.trailing_zeros() as usize / 8)
-    });
-    near.or_else(|| memchr::memchr(quote, bytes))
-}
-
 /// The position after the string or quoted name that opens at `start`.
 #[inline]
 pub fn quoted_end(bytes: &[u8], start: usize, dialect: Dialect) -> Option<usize> {
     let quote = bytes[start];
     let has_escapes = quote != b'`' && !dialect.no_backslash_escapes;
-    let mut at = start + 1;
+    let mut quotes = Positions::new(bytes, start + 1, [quote; 2]);
     loop {
-        let found = at + find(quote, bytes.get(at..)?)?;
-        let backslashes = bytes[at..found].iter().rev().take_while(|&&byte| byte == b'\\').count();
-        at = found + 1;
+        let found = quotes.next()?;
+        let backslashes = bytes[..found].iter().rev().take_while(|&&byte| byte == b'\\').count();
         if !has_escapes || backslashes % 2 == 0 {
-            if bytes.get(at) != Some(&quote) {
-                return Some(at);
+            if bytes.get(found + 1) != Some(&quote) {
+                return Some(found + 1);
             }
-            at += 1;
+            quotes.next();
         }
     }
 }

@@ -3,9 +3,8 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use bstr::ByteSlice;
-
 use super::lexer::{Lexer, Token};
+use super::positions::Positions;
 use super::{Dialect, Names};
 use crate::store::{Charset, Column, Kind, latin1_to_utf8, utf8_to_latin1};
 
@@ -105,7 +104,7 @@ impl<'a> Literal<'a> {
         let (content, quote) = (&self.source[self.content.clone()], self.quote.unwrap_or(b'\''));
         let backslash = if self.dialect.no_backslash_escapes { quote } else { b'\\' };
         let mut next = 0;
-        memchr::memchr2_iter(backslash, quote, content).filter_map(move |at| {
+        Positions::new(content, 0, [backslash, quote]).filter_map(move |at| {
             let meaning = match (content[at], *content.get(at + 1).filter(|_| at >= next)?) {
                 (b'\\', b'n') => b'\n',
                 (b'\\', b'r') => b'\r',
@@ -149,7 +148,8 @@ impl<'a> Literal<'a> {
         };
         let mut habits = None;
         // A kept backslash could pair up with the first byte of an edit.
-        let keeps_backslash = || content.contains_str("\\%") || content.contains_str("\\_");
+        let keeps_backslash =
+            || Positions::new(content, 0, [b'%', b'_']).any(|at| content[..at].ends_with(b"\\"));
         if (self.is_latin1 && !(new.is_ascii() && content.is_ascii())) || keeps_backslash() {
             return vec![(self.content.clone(), spell(&whole, &mut habits))];
         }
@@ -221,7 +221,7 @@ pub fn write_string(bytes: &[u8], dialect: Dialect, out: &mut Vec<u8>) {
 pub fn write_for_server(bytes: &[u8], out: &mut Vec<u8>) {
     out.push(b'\'');
     let mut copied = 0;
-    for at in memchr::memchr2_iter(b'\'', b'\\', bytes) {
+    for at in Positions::new(bytes, 0, [b'\'', b'\\']) {
         // The byte is copied twice. A doubled quote ends no string in any SQL mode.
         out.extend_from_slice(&bytes[copied..=at]);
         copied = at;
