@@ -150,8 +150,8 @@ fn the_readme_examples_work() {
     site.db.load(&std::fs::read(project_file("sql/sample-site.sql")).unwrap());
     site.write_config("");
     std::os::unix::fs::symlink(project_file("sql"), site.path("sql")).unwrap();
-    let examples: Vec<_> = readme
-        .lines()
+    let examples: Vec<_> = (readme.split("```sh\n").skip(1))
+        .flat_map(|block| block.lines().take_while(|line| *line != "```"))
         .filter_map(|line| {
             line.strip_prefix("cargo run --release -- ").or(line.strip_prefix("wpmend "))
         })
@@ -171,5 +171,8 @@ fn the_readme_examples_work() {
     let printed = run(examples[0]).stdout;
     let shown = readme.split("```text\n").nth(1).unwrap().split("```").next().unwrap();
     assert!(shown.lines().all(|line| line == "…" || printed.contains(line)), "{printed}");
-    assert!(examples[1..].iter().map(|example| run(example)).count() > 4);
+    assert!(examples.len() > 5);
+    for example in &examples[1..] {
+        run(example);
+    }
 }
