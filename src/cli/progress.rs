@@ -1,6 +1,6 @@
 //! What is shown while a run goes on: a progress bar, the preview, the log.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -11,6 +11,7 @@ use super::search_replace::Log;
 use super::terminal::{self, BAD, DOUBT, GOOD, STRONG, Stream};
 use crate::difference::{Difference, Part};
 use crate::finding::{Action, Finding};
+use crate::pipeline::lock;
 use crate::run::{Observer, RowOutcome};
 
 /// A dry run shows this many findings. The rest are in its reports.
@@ -89,10 +90,10 @@ impl Observer for Progress {
     }
 
     fn rows(&self, rows: &[RowOutcome]) -> Result<()> {
-        if let Some(log) = self.log.lock().unwrap_or_else(PoisonError::into_inner).as_mut() {
+        if let Some(log) = lock(&self.log).as_mut() {
             self.bar.suspend(|| log.write(rows)).context("cannot write the log")?;
         }
-        let mut preview = self.preview.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut preview = lock(&self.preview);
         let Some(preview) = preview.as_mut() else { return Ok(()) };
         for row in rows {
             let (mut text, mut heading) = (String::new(), None);

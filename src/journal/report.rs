@@ -7,6 +7,7 @@ use anyhow::{Context, Result};
 use serde::Deserialize;
 
 use super::RunFolder;
+use crate::early_sync::EarlySync;
 
 pub const REPORT: &str = "report.csv";
 pub const CHARTS: &str = "datawrapper.csv";
@@ -60,6 +61,7 @@ pub struct Report {
     failure: String,
     length: u64,
     is_synced: bool,
+    early: EarlySync,
 }
 
 impl Report {
@@ -67,7 +69,13 @@ impl Report {
     pub fn open(folder: &RunFolder, name: &str, header: &str, length: u64) -> Result<Self> {
         let file = folder.append_to(name)?;
         let length = length.min(file.metadata()?.len());
-        let mut report = Self { file, failure: folder.failure(name), length, is_synced: true };
+        let mut report = Self {
+            file,
+            failure: folder.failure(name),
+            length,
+            is_synced: true,
+            early: EarlySync::default(),
+        };
         report.truncate(length)?;
         if length == 0 {
             report.append(header.as_bytes())?;
@@ -82,12 +90,15 @@ impl Report {
     pub fn append(&mut self, lines: &[u8]) -> Result<()> {
         self.length += lines.len() as u64;
         self.is_synced &= lines.is_empty();
-        self.file.write_all(lines).with_context(|| self.failure.clone())
+        self.file
+            .write_all(lines)
+            .and_then(|()| self.early.wrote(&self.file, lines.len()))
+            .with_context(|| self.failure.clone())
     }
 
     pub fn sync(&mut self) -> Result<()> {
         if !std::mem::replace(&mut self.is_synced, true) {
-            self.file.sync_data().with_context(|| self.failure.clone())?;
+            self.early.sync(&self.file).with_context(|| self.failure.clone())?;
         }
         Ok(())
     }

@@ -7,11 +7,11 @@ use anyhow::Result;
 
 use super::outcome::RowOutcome;
 use super::pass::Pass;
-use super::pipeline;
 use super::position::Position;
 use super::recorder::Recorder;
 use super::unique::UniqueKeys;
 use crate::journal::Status;
+use crate::pipeline;
 use crate::store::dump::{Dump, Output};
 use crate::store::{Batch, Key, Row, Table};
 use crate::value::Edit;

@@ -127,7 +127,7 @@ impl Inspector<'_> {
             let unreadable = row.unreadable(column);
             let Some(value) = old(column).or(unreadable.map(Cow::Borrowed)) else { continue };
             let (mut findings, mut change) =
-                readings::mend(self.mender, &value, described, &origin, self.is_latin1_site);
+                readings::mend(self.mender, value, described, &origin, self.is_latin1_site);
             let refusal = match treatment {
                 Treatment::Guid => Some((
                     Action::Left,

@@ -7,14 +7,16 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
+use super::commit;
 use super::outcome::RowOutcome;
 use super::pass::Pass;
 use super::position::Position;
 use super::recorder::Recorder;
 use super::unique::UniqueKeys;
-use super::{commit, pipeline};
 use crate::finding::Action;
 use crate::journal::Status;
+use crate::pipeline;
+use crate::site::queries;
 use crate::store::mysql::{Connection, Export, Login, Stretch};
 use crate::store::{Batch, Key, Table};
 
@@ -59,6 +61,8 @@ pub struct Page {
 /// A stretch is cut to about what its reader can have waiting, so that all readers stay busy.
 const STRETCH_BYTES: u64 = 7 << 20;
 const STRETCH_BATCHES: u64 = 3;
+/// While one waits for the server's disk, the others go on. More would cost too much memory.
+const READERS: usize = 3;
 
 /// Gives `sink` the pages in order. `is_whole` reads every row and column, for an export.
 pub fn scan(
@@ -85,16 +89,17 @@ pub fn scan(
     pass.observer.stage(pass.stage, Some(total));
     let max_packet = first.max_packet();
     // A run that pauses is to spare the server, and one that writes waits for its writer anyway.
-    let helpers = if !job.pause.is_zero() || (job.writes_to_database() && pass.is_final) {
-        0
-    } else {
-        pipeline::workers() - 1
-    };
+    let is_alone = !job.pause.is_zero() || (job.writes_to_database() && pass.is_final);
+    let helpers = if is_alone { 0 } else { READERS - 1 };
     // An account may be allowed only a few connections.
     let readers = std::iter::once(first)
         .chain((0..helpers).map_while(|_| Connection::open(login).ok()))
         .collect();
     let inspect = |batch: Batch| {
+        let plan = pass.inspector.scope.plan(&batch.segments[0].table);
+        if plan.is_some_and(|plan| plan.role == "posts") {
+            pass.inspector.opened.source.keep(&batch, &queries::POSTS);
+        }
         let (mut outcomes, _) =
             pass.inspector.batch(&batch, &|row| !is_whole || pass.is_ahead(row))?;
         for row in outcomes.iter_mut().filter(|_| !is_whole) {

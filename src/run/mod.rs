@@ -14,7 +14,6 @@ mod media;
 mod opened;
 mod outcome;
 mod pass;
-mod pipeline;
 mod position;
 mod readings;
 mod recorder;

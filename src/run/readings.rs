@@ -4,6 +4,8 @@
 //! connection, WordPress saw the stored bytes instead, and counted its serialized lengths in them.
 //! The reading whose lengths are right is the true one.
 
+use std::borrow::Cow;
+
 use bstr::ByteSlice;
 
 use super::outcome::Change;
@@ -15,11 +17,12 @@ use crate::value::{Edit, splice};
 /// `is_latin1_site` says that wp-config.php asks for a latin1 connection.
 pub fn mend(
     mender: &Mender,
-    value: &[u8],
+    old: Cow<[u8]>,
     column: &Column,
     origin: &Origin,
     is_latin1_site: bool,
 ) -> (Vec<Finding>, Option<Change>) {
+    let value = &old[..];
     let stored = (column.charset == Charset::Latin1 && (is_latin1_site || !value.is_ascii()))
         .then(|| utf8_to_latin1(value))
         .flatten();
@@ -51,7 +54,7 @@ pub fn mend(
             .for_each(|finding| finding.withdraw(Action::Skipped, objection.clone()));
         return (findings, None);
     }
-    (findings, (new != value).then(|| Change { old: value.to_vec(), new, edits, written: None }))
+    (findings, (new != value).then(|| Change { old: old.into_owned(), new, edits, written: None }))
 }
 
 /// The flag says that it is the reading of the stored bytes.

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::sql::Dialect;
 use super::sql::literal::Literal;
+use super::sql::{Dialect, Names};
 use super::{Key, Table};
 
 /// A longer row is cheaper to test cell by cell than whole and then again.
@@ -18,6 +18,8 @@ pub(super) enum Form {
     Plain,
     /// One SQL string and nothing else.
     Quoted,
+    /// The same, and known to hold no escape.
+    Unescaped,
     /// Any other SQL, such as hex.
     Expression,
 }
@@ -119,7 +121,9 @@ impl<'a> Row<'a> {
     fn literal(&self, column: usize) -> Option<Literal<'a>> {
         let (source, described) = (&self.bytes[self.span(column)], &self.table.columns[column]);
         match self.cells[column].form {
-            Form::Quoted => Some(Literal::quoted(source, self.dialect, described)),
+            Form::Quoted | Form::Unescaped => {
+                Some(Literal::quoted(source, self.dialect, described))
+            }
             Form::Expression => Literal::parse(source, self.dialect, described),
             Form::Null | Form::Plain => None,
         }
@@ -129,6 +133,10 @@ impl<'a> Row<'a> {
     pub fn cell(&self, column: usize) -> Option<Cow<'a, [u8]>> {
         match self.cells[column].form {
             Form::Plain => Some(Cow::Borrowed(&self.bytes[self.span(column)])),
+            Form::Unescaped if self.dialect.names == Names::Utf8 => {
+                let span = self.span(column);
+                Some(Cow::Borrowed(&self.bytes[span.start + 1..span.end - 1]))
+            }
             _ => self.literal(column).map(|literal| literal.value()),
         }
     }

@@ -7,6 +7,7 @@ mod batch;
 pub mod dump;
 mod key;
 pub mod mysql;
+mod shelf;
 mod source;
 mod sql;
 mod table;

@@ -1,12 +1,15 @@
 //! Questions about a site's rows that either store can answer.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::collections::HashSet;
+use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
 
 use super::dump::Dump;
 use super::mysql::{Connection, Stretch};
-use super::{Row, Table};
+use super::shelf::Shelf;
+use super::{Batch, Row, Table};
+use crate::pipeline::lock;
 
 /// Some columns of a table. NULL, and a column that the table lacks, read as empty.
 #[derive(Debug, PartialEq, Eq)]
@@ -20,17 +23,27 @@ pub struct Query {
 }
 
 pub enum Source {
-    Live { connection: Mutex<Connection>, tables: Vec<Arc<Table>> },
+    Live {
+        connection: Mutex<Connection>,
+        tables: Vec<Arc<Table>>,
+        /// `None` once it has failed. The server can answer all the same.
+        kept: Mutex<Option<Shelf>>,
+    },
     Dump(Dump),
-}
-
-fn lock(connection: &Mutex<Connection>) -> MutexGuard<'_, Connection> {
-    connection.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Source {
     pub fn live(mut connection: Connection) -> Result<Self> {
-        Ok(Self::Live { tables: connection.tables()?, connection: Mutex::new(connection) })
+        let (tables, kept) = (connection.tables()?, Mutex::new(Some(Shelf::default())));
+        Ok(Self::Live { tables, kept, connection: Mutex::new(connection) })
+    }
+
+    /// Keeps a scan's answers to `query`, whose ids must be unique. A later look-up then costs the
+    /// server no disk read, and sees the rows as they were before the run, as it would in a dump.
+    pub fn keep(&self, batch: &Batch, query: &'static Query) {
+        if let Self::Live { kept, .. } = self {
+            lock(kept).take_if(|shelf| shelf.store(batch, &[query]).is_err());
+        }
     }
 
     pub fn tables(&self) -> &[Arc<Table>] {
@@ -59,8 +72,24 @@ impl Source {
         visit: &mut dyn FnMut(&[&[u8]]),
     ) -> Result<()> {
         match (self, self.table(&format!("{prefix}{}", query.table))) {
-            (Self::Live { connection, .. }, Some(table)) => {
-                lock(connection).read(table, query, ids, visit)
+            (Self::Live { connection, kept, .. }, Some(table)) => {
+                let mut found = HashSet::new();
+                lock(kept).take_if(|shelf| {
+                    let mut visit = |id, cells: &[&[u8]]| {
+                        if found.insert(id) {
+                            visit(cells);
+                        }
+                    };
+                    ids.is_some()
+                        && shelf.has(table, query)
+                        && shelf
+                            .flush()
+                            .and_then(|()| shelf.read(table, query, ids, &mut visit))
+                            .is_err()
+                });
+                let others: Option<Vec<u64>> =
+                    ids.map(|ids| ids.iter().copied().filter(|id| !found.contains(id)).collect());
+                lock(connection).read(table, query, others.as_deref(), visit)
             }
             (Self::Dump(dump), Some(table)) => dump.read(table, query, ids, visit),
             (_, None) => Ok(()),

@@ -143,7 +143,9 @@ impl Column {
                 "the value would grow to {size} bytes, over the column's {limit}"
             ));
         }
-        if let Some(limit) = self.max_characters.filter(|&limit| new.chars().count() > limit) {
+        if let Some(limit) =
+            self.max_characters.filter(|&limit| new.len() > limit && new.chars().count() > limit)
+        {
             return Some(format!(
                 "the value would grow to {} characters, over the column's {limit}",
                 new.chars().count()

@@ -1,83 +1,106 @@
-//! Reads a dump a stretch at a time.
+//! Turns a dump's chunks into batches, every byte in one.
 
-use std::io::Read;
+use anyhow::{Result, bail};
 
-use anyhow::{Context, Result, bail};
-
-use super::input::{self, Input};
+use super::chunks::Chunk;
 use super::parser::Parser;
 use super::schema::Schema;
 use crate::store::Batch;
 
-/// Small enough to stay in a core's cache from reading to rewriting.
-const BATCH_BYTES: usize = 256 << 10;
 /// The most that a server accepts in one statement, and so the most that one row can need.
 const MAX_ROW_BYTES: usize = 1 << 30;
 
-/// The dump from its start, every byte in one batch.
-pub struct Batches<'a> {
-    input: &'a Input,
-    /// `None` after the last batch, or an error.
-    reader: Option<Box<dyn Read + Send + 'a>>,
-    parser: Parser,
-    /// Read, and not yet part of a batch.
-    bytes: Vec<u8>,
+pub struct Batcher {
+    pub parser: Parser,
+    /// The start of a row or statement that the chunks so far have not completed.
+    unfinished: Vec<u8>,
+    /// It is tried again at twice its length, which keeps time linear.
+    retry_at: usize,
     /// Room for as many cells as the last batch had saves growing the list.
     cells_before: usize,
-    /// The reader ends before the dump does.
+    /// The chunks end before the dump does.
     is_head: bool,
 }
 
-impl<'a> Batches<'a> {
-    pub(super) fn new(input: &'a Input, schema: Schema, is_survey: bool) -> Result<Self> {
-        let reader = Some(input.reader(is_survey).with_context(|| input.failure())?);
-        Ok(Self {
-            input,
-            reader,
+impl Batcher {
+    pub fn new(schema: Schema, is_head: bool) -> Self {
+        Self {
             parser: Parser::new(schema),
-            bytes: Vec::new(),
+            unfinished: Vec::new(),
+            retry_at: 0,
             cells_before: 0,
-            is_head: is_survey && input.is_stream(),
-        })
-    }
-
-    /// The tables that were seen, and what was odd.
-    pub(super) fn finish(self) -> (Schema, Vec<String>) {
-        self.parser.finish()
-    }
-
-    fn read(&mut self) -> Result<Option<Batch>> {
-        while let Some(mut reader) = self.reader.take() {
-            if self.bytes.len() > MAX_ROW_BYTES {
-                bail!(
-                    "{}: one row or statement is over the limit of 1 GiB, or a quote is never closed",
-                    self.parser.place(0)
-                );
-            }
-            // A row that does not fit is read again with twice the room, which keeps time linear.
-            let has_more =
-                input::fill(&mut reader, BATCH_BYTES.max(self.bytes.len()), &mut self.bytes)?;
-            let mut batch = Batch::default();
-            batch.cells.reserve(self.cells_before);
-            let used = self.parser.parse(&self.bytes, !has_more && !self.is_head, &mut batch)?;
-            (self.reader, self.cells_before) =
-                (has_more.then_some(reader), batch.cells.len() + batch.cells.len() / 8);
-            if used > 0 {
-                let mut rest = Vec::with_capacity(self.bytes.len() - used + BATCH_BYTES);
-                rest.extend_from_slice(&self.bytes[used..]);
-                self.bytes.truncate(used);
-                batch.bytes = std::mem::replace(&mut self.bytes, rest);
-                return Ok(Some(batch));
-            }
+            is_head,
         }
-        Ok(None)
+    }
+
+    /// The batch that `chunk` completes, if any.
+    pub fn add(&mut self, chunk: Chunk) -> Result<Option<Batch>> {
+        if self.unfinished.is_empty() {
+            self.unfinished = chunk.bytes;
+        } else {
+            self.unfinished.extend_from_slice(&chunk.bytes);
+        }
+        if self.unfinished.len() < self.retry_at && !chunk.is_last {
+            return Ok(None);
+        }
+        let mut batch = Batch::default();
+        batch.cells.reserve(self.cells_before + self.cells_before / 8);
+        let used =
+            self.parser.parse(&self.unfinished, chunk.is_last && !self.is_head, &mut batch)?;
+        let left = self.unfinished.len() - used;
+        if left > MAX_ROW_BYTES {
+            bail!(
+                "{}: one row or statement is over the limit of 1 GiB, or a quote is never closed",
+                self.parser.place(0)
+            );
+        }
+        (self.retry_at, self.cells_before) = ((2 * left).min(MAX_ROW_BYTES + 1), batch.cells.len());
+        Ok((used > 0).then(|| {
+            let rest = self.unfinished.split_off(used);
+            Batch { bytes: std::mem::replace(&mut self.unfinished, rest), ..batch }
+        }))
     }
 }
 
-impl Iterator for Batches<'_> {
-    type Item = Result<Batch>;
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-    fn next(&mut self) -> Option<Result<Batch>> {
-        self.read().with_context(|| self.input.failure()).transpose()
+    const DUMP: &str = "\u{FEFF}/*M!999999\\- sandbox */\n-- it's a comment\r\n# another\r\n\
+        /*!40101 SET NAMES utf8mb4 */;\nCREATE TABLE `a``b` (id INT PRIMARY KEY, t TEXT);\n\
+        LOCK TABLES `a``b` WRITE;\nINSERT INTO `a``b` VALUES (1,'x''y\\'),(\\\\'),(-2.5,NULL),\n\
+        -- between\n( 3 , 0x4142 ) /* c */ , (4,_binary \"q\"\"\") ;\nINSERT INTO `a``b` VALUES (5,'');\n\
+        insert `a``b` (t) value ('v') ON DUPLICATE KEY UPDATE t = ';';\nUNLOCK TABLES;\n\
+        DELIMITER ;;\nCREATE TRIGGER t AFTER DELETE ON c FOR EACH ROW BEGIN DO 1; INSERT INTO c VALUES (9); END;;\n\
+        DELIMITER ;\nSET sql_mode = 'NO_BACKSLASH_ESCAPES';\nREPLACE INTO `a``b` VALUES (6,'\\');\nCOMMIT";
+
+    /// Every cell's value, after checking that the batches add up to the dump.
+    fn cells<'a>(pieces: impl Iterator<Item = &'a [u8]>) -> Vec<String> {
+        let (mut batcher, mut bytes, mut cells) =
+            (Batcher::new(Schema::default(), false), Vec::new(), Vec::new());
+        let chunks = pieces.map(|piece| Chunk { bytes: piece.to_vec(), is_last: false });
+        for chunk in chunks.chain([Chunk { bytes: Vec::new(), is_last: true }]) {
+            let Some(batch) = batcher.add(chunk).unwrap() else { continue };
+            bytes.extend_from_slice(&batch.bytes);
+            for row in batch.rows() {
+                let values = (0..row.table.columns.len()).map(|column| row.cell(column));
+                cells.extend(values.map(|value| {
+                    value.map_or("NULL".into(), |value| String::from_utf8_lossy(&value).into())
+                }));
+            }
+        }
+        assert_eq!(String::from_utf8_lossy(&bytes), DUMP);
+        cells
+    }
+
+    #[test]
+    fn rows_are_the_same_wherever_the_chunks_end() {
+        let expected =
+            ["1", "x'y'),(\\", "-2.5", "NULL", "3", "AB", "4", "q\"", "5", "", "v", "6", "\\"];
+        let dump = DUMP.as_bytes();
+        for at in 1..=dump.len() {
+            assert_eq!(cells([&dump[..at], &dump[at..]].into_iter()), expected, "cut at {at}");
+            assert_eq!(cells(dump.chunks(at)), expected, "chunks of {at}");
+        }
     }
 }

@@ -4,16 +4,25 @@ use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::os::unix::fs::FileExt;
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result, anyhow, bail};
 use bstr::ByteSlice;
 use flate2::read::MultiGzDecoder;
+use rustix::buffer::spare_capacity;
+use rustix::io::{pread, retry_on_intr};
+
+use crate::pipeline::lock;
 
 const FIRST_READ_AHEAD: usize = 1 << 20;
 const MAX_READ_AHEAD: usize = 16 << 20;
 
+const GZIP: [u8; 2] = [0x1F, 0x8B];
+
 type Reader = Box<dyn Read + Send>;
+
+/// Appends about as many bytes as it is asked for. False if the input ended first.
+pub type Filler<'a> = Box<dyn FnMut(usize, &mut Vec<u8>) -> Result<bool> + Send + 'a>;
 
 pub struct Input {
     name: String,
@@ -74,29 +83,47 @@ impl Input {
         let Some(pipe) = rest.as_mut().filter(|_| head.len() < MAX_READ_AHEAD) else {
             return Ok(false);
         };
-        if !fill(pipe.get_mut().unwrap_or_else(PoisonError::into_inner), head.len(), head)? {
+        if !fill(&mut *lock(pipe), head.len(), head)? {
             *rest = None;
         }
         Ok(true)
     }
 
     /// The unpacked bytes from the start: of a stream, either its head or, once, all of it.
-    pub fn reader(&self, head_only: bool) -> Result<Box<dyn Read + Send + '_>> {
-        Ok(match &self.content {
-            Content::File(file) => unpack(Box::new(FromStart { file: file.clone(), at: 0 }))?,
+    pub fn filler(&self, head_only: bool) -> Result<Filler<'_>> {
+        let mut reader: Box<dyn Read + Send> = match &self.content {
+            Content::File(file) => {
+                let mut start = FromStart { file: file.clone(), at: 0 };
+                let (unpacked, mut magic) = (unpack(Box::new(start.clone()))?, [0; 2]);
+                if file.read_at(&mut magic, 0)? == 2 && magic != GZIP {
+                    return Ok(Box::new(move |count, bytes| Ok(start.fill(count, bytes)?)));
+                }
+                unpacked
+            }
             Content::Stream { head, rest: Some(rest) } if !head_only => {
-                let mut rest = rest.lock().unwrap_or_else(PoisonError::into_inner);
-                Box::new(head.chain(std::mem::replace(&mut *rest, Box::new(io::empty()))))
+                Box::new(head.chain(std::mem::replace(&mut *lock(rest), Box::new(io::empty()))))
             }
             Content::Stream { head, .. } => Box::new(&head[..]),
-        })
+        };
+        Ok(Box::new(move |count, bytes| fill(&mut reader, count, bytes)))
     }
 }
 
 /// Keeps a position of its own, so that two passes can read one file at once.
+#[derive(Clone)]
 struct FromStart {
     file: Arc<File>,
     at: u64,
+}
+
+impl FromStart {
+    /// Unlike `Read`, this need not clear the room first.
+    fn fill(&mut self, count: usize, bytes: &mut Vec<u8>) -> io::Result<bool> {
+        bytes.reserve(count);
+        let read = retry_on_intr(|| pread(&self.file, spare_capacity(bytes), self.at))?;
+        self.at += read as u64;
+        Ok(read > 0)
+    }
 }
 
 impl Read for FromStart {
@@ -106,7 +133,7 @@ impl Read for FromStart {
 }
 
 /// Appends `count` bytes. False if the input ended first.
-pub fn fill(reader: &mut dyn Read, count: usize, bytes: &mut Vec<u8>) -> Result<bool> {
+fn fill(reader: &mut dyn Read, count: usize, bytes: &mut Vec<u8>) -> Result<bool> {
     let (mut filled, end) = (bytes.len(), bytes.len() + count);
     bytes.resize(end, 0);
     while filled < end {
@@ -129,7 +156,7 @@ fn unpack(mut reader: Reader) -> Result<Reader> {
     for _ in 0..3 {
         let mut start = Vec::new();
         fill(&mut reader, 1024, &mut start)?;
-        let is_gzip = start.starts_with(b"\x1f\x8b");
+        let is_gzip = start.starts_with(&GZIP);
         if !is_gzip && let Some(reason) = refusal(&start) {
             bail!("{reason}");
         }

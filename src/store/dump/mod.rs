@@ -4,25 +4,26 @@
 //! few rows that describe the site. Later passes hand out the file as batches, every byte in one.
 
 mod batches;
+mod chunks;
 mod input;
 mod output;
 mod parser;
 mod rows;
 mod schema;
-mod shelf;
 
 use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
 
-use self::batches::Batches;
+use self::batches::Batcher;
+use self::chunks::{Chunk, Chunks};
 use self::input::Input;
 pub use self::output::Output;
-
 use self::schema::Schema;
-use self::shelf::Shelf;
-use super::{Query, Table};
+use super::shelf::Shelf;
+use super::{Batch, Query, Table};
+use crate::pipeline;
 
 const NO_ROOM: &str = "cannot write a temporary file; set TMPDIR to a folder with room";
 
@@ -45,15 +46,28 @@ impl Dump {
     pub fn open(path: &Path, queries: &[&'static Query], stream: Option<IsEnough>) -> Result<Self> {
         let mut input = Input::open(path, stream.is_some())?;
         loop {
-            let (mut batches, mut shelf, mut size) =
-                (Batches::new(&input, Schema::default(), true)?, Shelf::default(), 0);
-            for batch in &mut batches {
-                let batch = batch?;
-                size += batch.bytes.len() as u64;
-                shelf.store(&batch, queries).context(NO_ROOM)?;
-            }
+            let (mut batcher, mut shelf, mut size) =
+                (Batcher::new(Schema::default(), input.is_stream()), Shelf::default(), 0);
+            // One chunk is read while the one before it is parsed.
+            pipeline::in_turns(
+                chunks(&input, true)?,
+                |chunk| Ok(Some(chunk)),
+                |chunk| {
+                    if let Some(batch) = chunk
+                        .take()
+                        .map(|chunk| batcher.add(chunk))
+                        .transpose()
+                        .with_context(|| input.failure())?
+                        .flatten()
+                    {
+                        size += batch.bytes.len() as u64;
+                        shelf.store(&batch, queries).context(NO_ROOM)?;
+                    }
+                    Ok(true)
+                },
+            )?;
             shelf.flush().context(NO_ROOM)?;
-            let (schema, notices) = batches.finish();
+            let (schema, notices) = batcher.parser.finish();
             let tables = schema.tables();
             if stream.is_none_or(|is_enough| is_enough(&tables)) || !input.read_ahead()? {
                 return Ok(Self { input, schema, tables, shelf, notices, size });
@@ -83,8 +97,14 @@ impl Dump {
         (!self.is_stream()).then_some(self.size)
     }
 
-    pub fn batches(&self) -> Result<Batches<'_>> {
-        Batches::new(&self.input, self.schema.clone(), false)
+    /// The dump from its start, every byte in one batch.
+    pub fn batches(&self) -> Result<impl Iterator<Item = Result<Batch>> + Send> {
+        let mut batcher = Batcher::new(self.schema.clone(), false);
+        Ok(chunks(&self.input, false)?.filter_map(move |chunk| {
+            chunk
+                .and_then(|chunk| batcher.add(chunk).with_context(|| self.input.failure()))
+                .transpose()
+        }))
     }
 
     pub(super) fn read(
@@ -94,6 +114,13 @@ impl Dump {
         ids: Option<&[u64]>,
         visit: &mut dyn FnMut(&[&[u8]]),
     ) -> Result<()> {
-        self.shelf.read(table, query, ids, visit).context("cannot read a temporary file")
+        self.shelf
+            .read(table, query, ids, &mut |_, cells| visit(cells))
+            .context("cannot read a temporary file")
     }
+}
+
+fn chunks(input: &Input, head_only: bool) -> Result<impl Iterator<Item = Result<Chunk>> + Send> {
+    let filler = input.filler(head_only).with_context(|| input.failure())?;
+    Ok(Chunks::new(filler).map(|chunk| chunk.with_context(|| input.failure())))
 }

@@ -1,18 +1,15 @@
 //! Writes a dump that appears whole or not at all.
 
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, IoSlice, Write};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
-use std::sync::mpsc::{SyncSender, sync_channel};
-use std::thread::JoinHandle;
 
 use anyhow::{Context, Result, bail};
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
-/// The disk is kept busy in steps of this size, so that little is left to wait for at the end.
-const SYNC_STEP: usize = 32 << 20;
+use crate::early_sync::EarlySync;
 
 type Sink = BufWriter<Box<dyn Write + Send>>;
 
@@ -26,14 +23,13 @@ pub struct Output {
     writer: Writer,
     /// `None` for a pipe or a device.
     draft: Option<Draft>,
-    unsynced: usize,
 }
 
 /// The file under a hidden name, which is removed unless it is finished.
 struct Draft {
     path: PathBuf,
     file: File,
-    syncer: Option<(SyncSender<()>, JoinHandle<io::Result<()>>)>,
+    early: EarlySync,
 }
 
 impl Drop for Draft {
@@ -55,19 +51,11 @@ impl Draft {
         }
         let file = File::options().write(true).create_new(true).mode(0o600).open(&path)?;
         let _ = file.try_lock();
-        let (wake, woken) = sync_channel(1);
-        let same_file = file.try_clone()?;
-        let syncer =
-            std::thread::spawn(move || woken.iter().try_for_each(|()| same_file.sync_data()));
-        Ok(Self { path, file, syncer: Some((wake, syncer)) })
+        Ok(Self { path, file, early: EarlySync::default() })
     }
 
     fn finish(&mut self, path: &Path) -> io::Result<()> {
-        if let Some((wake, syncer)) = self.syncer.take() {
-            drop(wake);
-            syncer.join().map_err(|_| io::Error::other("syncing failed"))??;
-        }
-        self.file.sync_all()?;
+        self.early.sync(&self.file)?;
         fs::rename(&self.path, path)
     }
 }
@@ -94,23 +82,11 @@ impl Output {
         } else {
             Writer::Plain(sink)
         };
-        Ok(Self { path: path.to_owned(), writer, draft, unsynced: 0 })
+        Ok(Self { path: path.to_owned(), writer, draft })
     }
 
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        self.unsynced += bytes.len();
-        if self.unsynced >= SYNC_STEP
-            && let Some(Draft { syncer: Some((wake, _)), .. }) = &self.draft
-        {
-            self.unsynced = 0;
-            // If it is busy it will take these bytes along, and `finish` reports its errors.
-            let _ = wake.try_send(());
-        }
-        match &mut self.writer {
-            Writer::Plain(sink) => sink.write_all(bytes),
-            Writer::Gzip(encoder) => encoder.write_all(bytes),
-        }
-        .with_context(|| failure(&self.path))
+        self.write_edited(bytes, std::iter::empty())
     }
 
     /// Writes `bytes` with some spans, which are in order, replaced.
@@ -119,17 +95,24 @@ impl Output {
         bytes: &[u8],
         edits: impl Iterator<Item = (std::ops::Range<usize>, &'a [u8])>,
     ) -> Result<()> {
-        let mut copied = 0;
+        let (mut parts, mut copied) = (Vec::new(), 0);
         for (span, new) in edits {
-            self.write(&bytes[copied..span.start])?;
-            self.write(new)?;
+            parts.extend([&bytes[copied..span.start], new].map(IoSlice::new));
             copied = span.end;
         }
-        self.write(&bytes[copied..])
+        parts.push(IoSlice::new(&bytes[copied..]));
+        let written = match &mut self.writer {
+            Writer::Plain(sink) => write_all(sink, &mut parts),
+            Writer::Gzip(encoder) => write_all(encoder, &mut parts),
+        };
+        let sync = |Draft { file, early, .. }: &mut Draft| early.wrote(file, bytes.len());
+        written
+            .and_then(|()| self.draft.as_mut().map_or(Ok(()), sync))
+            .with_context(|| failure(&self.path))
     }
 
     pub fn finish(self) -> Result<()> {
-        let Self { path, writer, mut draft, .. } = self;
+        let Self { path, writer, mut draft } = self;
         let sink = match writer {
             Writer::Plain(sink) => Ok(sink),
             Writer::Gzip(encoder) => encoder.finish(),
@@ -139,6 +122,20 @@ impl Output {
             .and_then(|()| draft.as_mut().map_or(Ok(()), |draft| draft.finish(&path)))
             .with_context(|| failure(&path))
     }
+}
+
+/// A file takes the parts as they lie, which saves copying them together first.
+fn write_all(sink: &mut impl Write, mut parts: &mut [IoSlice]) -> io::Result<()> {
+    IoSlice::advance_slices(&mut parts, 0);
+    while !parts.is_empty() {
+        match sink.write_vectored(parts) {
+            Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
+            Ok(written) => IoSlice::advance_slices(&mut parts, written),
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(())
 }
 
 fn failure(path: &Path) -> String {

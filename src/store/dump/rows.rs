@@ -3,6 +3,7 @@
 use crate::store::batch::{Cell, Form};
 use crate::store::sql::Dialect;
 use crate::store::sql::lexer::{Lexer, Token, quoted_end};
+use crate::store::sql::positions::near_quote;
 
 /// Reads the row whose parenthesis opens at `at`, and returns its end. `None` if the bytes end
 /// first.
@@ -14,7 +15,10 @@ pub fn read(bytes: &[u8], mut at: usize, dialect: Dialect, cells: &mut Vec<Cell>
         }
         let start = at;
         let (mut end, mut form) = match bytes[start] {
-            b'\'' | b'"' => (quoted_end(bytes, start, dialect)?, Form::Quoted),
+            quote @ (b'\'' | b'"') => match near_quote(bytes, start + 1, quote) {
+                Some(end) if bytes.get(end + 1) != Some(&quote) => (end + 1, Form::Unescaped),
+                _ => (quoted_end(bytes, start, dialect)?, Form::Quoted),
+            },
             b'N' if bytes[start..].starts_with(b"NULL") => (start + 4, Form::Null),
             _ => (
                 start

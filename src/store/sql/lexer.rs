@@ -5,7 +5,7 @@ use std::ops::Range;
 use bstr::ByteSlice;
 
 use super::Dialect;
-use super::positions::Positions;
+use super::positions::past_escaped_quotes;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Token<'a> {
@@ -45,15 +45,19 @@ impl Token<'_> {
 pub fn quoted_end(bytes: &[u8], start: usize, dialect: Dialect) -> Option<usize> {
     let quote = bytes[start];
     let has_escapes = quote != b'`' && !dialect.no_backslash_escapes;
-    let mut quotes = Positions::new(bytes, start + 1, [quote; 2]);
+    let mut from = start + 1;
     loop {
-        let found = quotes.next()?;
+        if has_escapes {
+            from = past_escaped_quotes(bytes, from, quote);
+        }
+        let found = from + bytes[from..].iter().position(|&byte| byte == quote)?;
         let backslashes = bytes[..found].iter().rev().take_while(|&&byte| byte == b'\\').count();
+        from = found + 1;
         if !has_escapes || backslashes % 2 == 0 {
-            if bytes.get(found + 1) != Some(&quote) {
-                return Some(found + 1);
+            if bytes.get(from) != Some(&quote) {
+                return Some(from);
             }
-            quotes.next();
+            from += 1;
         }
     }
 }

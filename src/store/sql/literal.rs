@@ -8,6 +8,26 @@ use super::positions::Positions;
 use super::{Dialect, Names};
 use crate::store::{Charset, Column, Kind, latin1_to_utf8, utf8_to_latin1};
 
+const SHORT_RUN: usize = 32;
+
+/// What each byte means as the second of an escape. A table, since no branch could foresee them.
+const MEANINGS: [u8; 256] = {
+    let (mut meanings, mut byte) = ([0; 256], 0);
+    while byte < 256 {
+        meanings[byte] = match byte as u8 {
+            b'n' => b'\n',
+            b'r' => b'\r',
+            b't' => b'\t',
+            b'0' => 0,
+            b'b' => 8,
+            b'Z' => 26,
+            same => same,
+        };
+        byte += 1;
+    }
+    meanings
+};
+
 pub struct Literal<'a> {
     source: &'a [u8],
     /// The characters between the quotes, or the hex digits.
@@ -85,39 +105,41 @@ impl<'a> Literal<'a> {
                 .map(|pair| digit(pair[0]) << 4 | digit(pair[1]))
                 .collect();
         }
-        let (mut value, mut copied) = (Vec::new(), 0);
-        for (at, byte) in self.escapes() {
-            value.reserve(content.len() - copied);
-            value.extend_from_slice(&content[copied..at]);
+        let mut escapes = self.escapes().peekable();
+        if escapes.peek().is_none() {
+            return Cow::Borrowed(content);
+        }
+        let (mut value, mut copied) = (Vec::with_capacity(content.len() + SHORT_RUN), 0);
+        for (at, byte) in escapes {
+            // Most runs are short, and a copy of fixed length needs no call.
+            match content[copied..].first_chunk::<SHORT_RUN>().filter(|_| at - copied <= SHORT_RUN)
+            {
+                Some(run) => {
+                    value.extend_from_slice(run);
+                    value.truncate(value.len() - SHORT_RUN + at - copied);
+                }
+                None => value.extend_from_slice(&content[copied..at]),
+            }
             value.push(byte);
             copied = at + 2;
-        }
-        if copied == 0 {
-            return Cow::Borrowed(content);
         }
         value.extend_from_slice(&content[copied..]);
         Cow::Owned(value)
     }
 
     /// Each two-byte escape's position in the content, and its meaning.
+    #[inline]
     fn escapes(&self) -> impl Iterator<Item = (usize, u8)> {
         let (content, quote) = (&self.source[self.content.clone()], self.quote.unwrap_or(b'\''));
         let backslash = if self.dialect.no_backslash_escapes { quote } else { b'\\' };
         let mut next = 0;
         Positions::new(content, 0, [backslash, quote]).filter_map(move |at| {
-            let meaning = match (content[at], *content.get(at + 1).filter(|_| at >= next)?) {
-                (b'\\', b'n') => b'\n',
-                (b'\\', b'r') => b'\r',
-                (b'\\', b't') => b'\t',
-                (b'\\', b'0') => 0,
-                (b'\\', b'b') => 8,
-                (b'\\', b'Z') => 26,
-                // These two keep their backslash.
-                (b'\\', b'%' | b'_') => return None,
-                (_, same) => same,
-            };
+            // These two keep their backslash.
+            let second = content
+                .get(at + 1)
+                .filter(|second| at >= next && !matches!(second, b'%' | b'_'))?;
             next = at + 2;
-            Some((at, meaning))
+            Some((at, MEANINGS[usize::from(*second)]))
         })
     }
 
@@ -147,12 +169,6 @@ impl<'a> Literal<'a> {
             spelled
         };
         let mut habits = None;
-        // A kept backslash could pair up with the first byte of an edit.
-        let keeps_backslash =
-            || Positions::new(content, 0, [b'%', b'_']).any(|at| content[..at].ends_with(b"\\"));
-        if (self.is_latin1 && !(new.is_ascii() && content.is_ascii())) || keeps_backslash() {
-            return vec![(self.content.clone(), spell(&whole, &mut habits))];
-        }
         let (mut escapes, mut passed) = (self.escapes().peekable(), 0);
         let mut position = |in_value: usize| {
             while escapes.next_if(|(at, _)| at - passed < in_value).is_some() {
@@ -160,11 +176,15 @@ impl<'a> Literal<'a> {
             }
             self.content.start + in_value + passed
         };
-        edits
-            .map(|(span, bytes)| {
-                (position(span.start)..position(span.end), spell(bytes, &mut habits))
-            })
-            .collect()
+        let spliced = edits.map(|(span, bytes)| {
+            let span = position(span.start)..position(span.end);
+            // A kept backslash would pair up with the first byte of the edit.
+            let splits_pair = matches!(self.source[span.start - 1..], [b'\\', b'%' | b'_', ..]);
+            (!splits_pair).then(|| (span, spell(bytes, &mut habits)))
+        });
+        let is_converted = self.is_latin1 && !(new.is_ascii() && content.is_ascii());
+        let spliced = if is_converted { None } else { spliced.collect() };
+        spliced.unwrap_or_else(|| vec![(self.content.clone(), spell(&whole, &mut habits))])
     }
 
     fn habits(&self) -> Habits {
@@ -237,4 +257,77 @@ pub fn write_hex(bytes: &[u8], lower_case: bool, out: &mut Vec<u8>) {
             .iter()
             .flat_map(|byte| [digits[usize::from(byte >> 4)], digits[usize::from(byte & 15)]]),
     );
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::lexer::quoted_end;
+    use super::super::positions::near_quote;
+    use super::*;
+    use crate::testing::soups;
+
+    const PIECES: &[&str] = &[
+        "\\'",
+        "''",
+        "\\\\",
+        "\\\"",
+        "\"",
+        "\\n",
+        "\\%",
+        "\\_",
+        "%",
+        "a",
+        "),(",
+        "some longer prose ",
+    ];
+
+    /// A byte at a time, as the server's manual describes it.
+    fn plainly_read(source: &[u8]) -> Vec<u8> {
+        let (mut rest, mut value) = (&source[1..], Vec::new());
+        loop {
+            let (byte, length) = match *rest {
+                [b'\\', b'%' | b'_', ..] => (b'\\', 1),
+                [b'\\', b'n', ..] => (b'\n', 2),
+                [b'\\', byte, ..] | [b'\'', byte @ b'\'', ..] => (byte, 2),
+                [b'\''] => return value,
+                [byte, ..] if byte != b'\'' => (byte, 1),
+                _ => panic!("not one string: {}", String::from_utf8_lossy(source)),
+            };
+            value.push(byte);
+            rest = &rest[length..];
+        }
+    }
+
+    #[test]
+    fn vectorised_reading_agrees_with_a_plain_one() {
+        for content in soups(1, 5000, PIECES) {
+            let source = format!("'{content}'").into_bytes();
+            let row = [b"(", &source[..], &b",'more\\''".repeat(10)].concat();
+            assert_eq!(quoted_end(&row, 1, Dialect::default()), Some(1 + source.len()));
+            let first = row[2..34].iter().position(|byte| b"'\\".contains(byte));
+            let near = first.map(|at| at + 2).filter(|&at| row[at] == b'\'');
+            assert_eq!(near_quote(&row, 2, b'\''), near);
+            let literal = Literal::quoted(&source, Dialect::default(), &Column::default());
+            assert_eq!(literal.value(), plainly_read(&source), "{content}");
+        }
+    }
+
+    #[test]
+    fn an_edited_literal_reads_as_the_edited_value() {
+        let mut random = fastrand::Rng::with_seed(2);
+        for content in soups(2, 5000, PIECES) {
+            let mut source = format!("'{content}'").into_bytes();
+            let literal = Literal::quoted(&source, Dialect::default(), &Column::default());
+            let mut value = literal.value().into_owned();
+            let start = random.usize(..=value.len());
+            let span = start..random.usize(start..=value.len().min(start + 3));
+            let new = crate::testing::pick(&mut random, &["", "n", "'", "\\", "%", "\n\""]);
+            value.splice(span.clone(), new.bytes());
+            let edits = literal.respell(&value, [(span, new.as_bytes())].into_iter());
+            for (span, bytes) in edits.into_iter().rev() {
+                source.splice(span, bytes);
+            }
+            assert_eq!(plainly_read(&source), value, "{content}");
+        }
+    }
 }

@@ -3,7 +3,7 @@
 pub mod definition;
 pub mod lexer;
 pub mod literal;
-mod positions;
+pub mod positions;
 
 /// The session settings that decide how a dump's strings are read.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

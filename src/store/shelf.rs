@@ -1,4 +1,4 @@
-//! Rows kept from the survey for look-ups, in a temporary file so that memory stays flat.
+//! Rows kept from a scan for look-ups, in a temporary file so that memory stays flat.
 //!
 //! Rows gather in memory, and are written in sorted runs of pages. Only each page's first and
 //! last label stay in memory.
@@ -42,6 +42,10 @@ impl Shelf {
         })
     }
 
+    pub fn has(&self, table: &Table, query: &Query) -> bool {
+        self.group(table, query).is_some()
+    }
+
     pub fn store(&mut self, batch: &Batch, queries: &[&'static Query]) -> io::Result<()> {
         for segment in &batch.segments {
             let table = &segment.table;
@@ -77,7 +81,11 @@ impl Shelf {
         if self.records.len() >= RUN_BYTES { self.flush() } else { Ok(()) }
     }
 
+    /// Makes the rows stored so far readable.
     pub fn flush(&mut self) -> io::Result<()> {
+        if self.pending.is_empty() {
+            return Ok(());
+        }
         self.pending.sort_by_key(|(label, _)| *label);
         let (mut sorted, mut pages) = (Vec::with_capacity(self.records.len()), Vec::<Page>::new());
         for (label, record) in self.pending.drain(..) {
@@ -112,7 +120,7 @@ impl Shelf {
         table: &Table,
         query: &Query,
         ids: Option<&[u64]>,
-        visit: &mut dyn FnMut(&[&[u8]]),
+        visit: &mut dyn FnMut(u64, &[&[u8]]),
     ) -> io::Result<()> {
         let (Some(group), Some(file)) = (self.group(table, query), &self.file) else {
             return Ok(());
@@ -145,8 +153,9 @@ impl Shelf {
                         cells.push(cell);
                         rest = after;
                     }
-                    if is_wanted(u64::from_le_bytes(*id), u64::from_le_bytes(*id)) {
-                        visit(&cells);
+                    let id = u64::from_le_bytes(*id);
+                    if is_wanted(id, id) {
+                        visit(id, &cells);
                     }
                 }
             }
