@@ -6,25 +6,15 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::sync_channel;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
 
 /// Past this many cores, reading or writing is the limit.
 const MAX_WORKERS: usize = 4;
-const LONGEST_SPIN: Duration = Duration::from_micros(200);
 
 /// A panic elsewhere is reported where it happened, so poisoning is passed over.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// A wait for another worker is mostly over sooner than a sleeping thread could be woken.
-fn spin_until(is_over: impl Fn() -> bool) {
-    let started = Instant::now();
-    while !is_over() && started.elapsed() < LONGEST_SPIN {
-        std::thread::yield_now();
-    }
 }
 
 /// Lets numbered results reach a sink in order.
@@ -46,7 +36,6 @@ impl<S> Turns<S> {
     }
 
     fn wait_for(&self, number: usize) {
-        spin_until(|| self.is_due(number));
         drop(
             self.has_turned
                 .wait_while(lock(&self.end), |end| end.is_none() && !self.is_due(number)),
@@ -96,7 +85,6 @@ pub fn in_turns<I, T>(
     };
     let items = Mutex::new((items, 0));
     let next_item = || {
-        spin_until(|| items.try_lock().is_ok());
         let (items, taken) = &mut *lock(&items);
         let item = caught(|| items.next().transpose()).transpose()?;
         Some((std::mem::replace(taken, *taken + 1), item))
@@ -163,6 +151,8 @@ pub fn in_lanes<R: Send, P: Sync, T: Send>(
 
 #[cfg(test)]
 mod tests {
+    use std::time::Duration;
+
     use anyhow::ensure;
 
     use super::*;

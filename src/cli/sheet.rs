@@ -140,7 +140,7 @@ impl Sheet {
             }
             if row.cells.len() <= self.old.max(self.new) || filled(row) > self.header.len().max(2) {
                 bail!(
-                    "line {} has {} cells; expected old,new, with quotes around a cell that has a comma in it",
+                    "line {} has {} cell(s); expected old,new, with quotes around a cell that has a comma in it",
                     row.line,
                     row.cells.len()
                 );
