@@ -7,6 +7,7 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, bail};
 use bstr::ByteSlice;
 
+use super::terminal::count;
 use crate::journal::report::unguarded;
 use crate::rules::links::{self, Choice};
 use crate::text_file;
@@ -140,9 +141,9 @@ impl Sheet {
             }
             if row.cells.len() <= self.old.max(self.new) || filled(row) > self.header.len().max(2) {
                 bail!(
-                    "line {} has {} cell(s); expected old,new, with quotes around a cell that has a comma in it",
+                    "line {} has {}; expected old,new, with quotes around a cell that has a comma in it",
                     row.line,
-                    row.cells.len()
+                    count(row.cells.len() as u64, "cell")
                 );
             }
         }
@@ -262,7 +263,7 @@ mod tests {
         for (text, cause) in [
             (&b"a,b\ncaf\xE9,c"[..], "line 2 is not UTF-8"),
             (b"a,b\n\nc,d,e", "line 3 has 3 cells"),
-            (b"a,b\nc", "line 2 has 1 cells"),
+            (b"a,b\nc", "line 2 has 1 cell;"),
             (b"a,b;c", "two ways"),
             (b"a, b", "space at its edge"),
             (b"a,b\na,c", "lines 1 and 2"),
