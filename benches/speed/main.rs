@@ -127,7 +127,10 @@ impl Bench {
         let (mut ours, mut copies, mut peers) = (Vec::new(), Vec::new(), Vec::new());
         for _ in 0..self.options.rounds {
             let fresh = |job: &dyn Fn() -> Sample| {
-                self.time("rm -rf out.sql backups");
+                // Not through `time`, whose sync would send a baseline's output to the disk first.
+                let mut remove = Command::new("rm");
+                remove.args(["-rf", "out.sql", "backups"]).current_dir(&self.folder);
+                assert!(remove.status().unwrap().success());
                 job()
             };
             let sed =

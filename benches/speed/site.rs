@@ -4,8 +4,9 @@
 use std::io::{BufWriter, Result, Write};
 use std::path::Path;
 
-const WORDS: &str = "mayor ferry tariff clinic ballot levy naïve orchard zoning bridge pupils wages île tenant \
-    pipeline drought museum verdict sensor coast 大阪 don't audit rail permit forest";
+/// As in English, about one letter in seventeen is an h. `sed` tries its pattern at each of them.
+const WORDS: &str = "that mayor ferry tariff church ballot with naïve orchard zoning bridge which wages île \
+    tenant pipeline drought museum verdict sensor coast 大阪 don't audit rail permit forest north";
 
 const DATE: &str = "'2021-04-05 06:07:08'";
 
