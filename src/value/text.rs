@@ -66,6 +66,14 @@ impl Text<'_> {
         texts.filter_map(|text| text.parent.map(|(parent, at)| (text, parent, at)))
     }
 
+    /// What stands before a position. A mere part of a text goes back into the text that holds it.
+    pub fn before(&self, at: usize) -> &[u8] {
+        match (at, self.place, self.parent) {
+            (0, Place::Prose | Place::Unescaped, Some((parent, start))) => parent.before(start),
+            _ => &self.bytes[..at],
+        }
+    }
+
     /// The tag and the name of the nearest attribute that this text is, or lies in.
     pub fn attribute(&self) -> Option<(&[u8], &[u8])> {
         self.ancestry().find_map(|(text, parent, _)| match text.place {

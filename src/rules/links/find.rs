@@ -63,6 +63,21 @@ fn split_origin(
     Some((scheme.unwrap_or(start), Some(host)))
 }
 
+/// False where a path goes on from something else, such as a template's address or a drive letter.
+fn may_start_path(before: &[u8]) -> bool {
+    match before {
+        [.., b'?', b'>'] | [.., b'\\' | b'"' | b' ', b'A'..=b'Z', b':'] | [b'A'..=b'Z', b':'] => {
+            false
+        }
+        [.., last] => {
+            last.is_ascii_whitespace()
+                || b"\"'(=,>|;:".contains(last)
+                || ["“", "”", "\u{A0}"].iter().any(|sign| before.ends_with_str(sign))
+        }
+        [] => true,
+    }
+}
+
 impl<'a> Link<'a> {
     /// The link that has the position `inside` in its address, and starts no earlier than `floor`.
     pub fn around(text: &Text<'a>, inside: usize, floor: usize) -> Option<Self> {
@@ -71,22 +86,7 @@ impl<'a> Link<'a> {
         let word = floor + skip_back_while(&bytes[floor..], inside - floor, in_address);
         let (start, host) = split_origin(bytes, word, inside)?;
         let before = &bytes[..start];
-        let opens_value = || match before {
-            [.., b'?', b'>'] => false,
-            [.., last] => {
-                last.is_ascii_whitespace()
-                    || b"\"'(=,>|;:".contains(last)
-                    || ["“", "”", "\u{A0}"].iter().any(|sign| before.ends_with_str(sign))
-            }
-            [] => true,
-        };
-        if host.is_none()
-            && (!opens_value()
-                || matches!(
-                    before,
-                    [.., b'\\' | b'"' | b' ', b'A'..=b'Z', b':'] | [b'A'..=b'Z', b':']
-                ))
-        {
+        if host.is_none() && !may_start_path(text.before(start)) {
             return None;
         }
         let quote = before.last().copied().filter(|last| b"\"'".contains(last));
