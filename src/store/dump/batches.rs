@@ -70,7 +70,7 @@ mod tests {
         /*!40101 SET NAMES utf8mb4 */;\nCREATE TABLE `a``b` (id INT PRIMARY KEY, t TEXT);\n\
         LOCK TABLES `a``b` WRITE;\nINSERT INTO `a``b` VALUES (1,'x''y\\'),(\\\\'),(-2.5,NULL),\n\
         -- between\n( 3 , 0x4142 ) /* c */ , (4,_binary \"q\"\"\") ;\nINSERT INTO `a``b` VALUES (5,'');\n\
-        insert `a``b` (t) value ('v') ON DUPLICATE KEY UPDATE t = ';';\nUNLOCK TABLES;\n\
+        insert `a``b` (t) value ('v') ON DUPLICATE KEY UPDATE t = ';';\nUNLOCK TABLES;\nINSERT c (t;) VALUES (7);\n\
         DELIMITER ;;\nCREATE TRIGGER t AFTER DELETE ON c FOR EACH ROW BEGIN DO 1; INSERT INTO c VALUES (9); END;;\n\
         DELIMITER ;\nSET sql_mode = 'NO_BACKSLASH_ESCAPES';\nREPLACE INTO `a``b` VALUES (6,'\\');\nCOMMIT";
 

@@ -250,13 +250,7 @@ impl Parser {
         lexer.take_any(&["insert", "replace"]).then_some(())?;
         while lexer.take_any(MODIFIERS) {}
         let name = self.name(&mut lexer)?;
-        let columns = lexer.take_sign(b'(').then(|| {
-            lexer
-                .by_ref()
-                .take_while(|token| *token != Token::Sign(b')'))
-                .filter_map(|token| token.name())
-                .collect()
-        });
+        let columns = if lexer.take_sign(b'(') { Some(column_list(&mut lexer)?) } else { None };
         (lexer.take_any(&["values", "value"]) && lexer.at < bytes.len()).then_some(())?;
         // `VALUE` is the start of `VALUES`, so it cannot be known again by its bytes.
         let head = Some(&bytes[start..lexer.at])
@@ -338,6 +332,18 @@ impl Parser {
                 self.dialect.no_backslash_escapes =
                     mode.to_ascii_uppercase().contains("NO_BACKSLASH_ESCAPES");
             }
+        }
+    }
+}
+
+/// The names up to the closing parenthesis, unless the statement ends first.
+fn column_list(lexer: &mut Lexer) -> Option<Vec<String>> {
+    let mut names = Vec::new();
+    loop {
+        match lexer.next()? {
+            Token::Sign(b')') => return Some(names),
+            Token::Sign(b';') => return None,
+            token => names.extend(token.name()),
         }
     }
 }
