@@ -389,11 +389,18 @@ impl<'a> Judge<'a> {
         for region in
             regions.filter(|region| covers(&region.span, span) || !covers(span, &region.span))
         {
+            if region.codec == Codec::Base64 {
+                // Inside, the match is chance. Across the edge, the run may be text after all.
+                return if reach == Reach::Literal && !covers(&region.span, span) {
+                    Standing::Refused(Refusal::BreaksStructure)
+                } else {
+                    Standing::Dropped
+                };
+            }
             let start = region.span.start;
             let part = span.start.max(start) - start..span.end.min(region.span.end) - start;
             let decoded = self.decode(region);
-            let Some(part) = decoded.text_span(&part).filter(|_| region.codec != Codec::Base64)
-            else {
+            let Some(part) = decoded.text_span(&part) else {
                 // Part of an escape, such as the `amp` of `&amp;`, is not text.
                 return Standing::Dropped;
             };

@@ -205,6 +205,7 @@ fn what_would_corrupt_a_value_is_left_with_its_reason() {
         (r#"{"a":1,"b":2}"#, "1,", "1", "would break"),
         (&in_json, "a\\u0026b", "c", "would break"),
         ("a:2:{i:0;s:1:\"a\";i:1;s:1:\"b\";}", "\"a\"", "\"aa\"", "would break"),
+        ("#E-8_JTNDhttp://old.test", "http://old.test", "new", "would break"),
         ("O:3:\"Old\":0:{}", "Old", "Newer", "class name"),
         (r#"{"old":1}"#, "old", "new", "key"),
         (&wrapped, "old", "new", "too deep"),
