@@ -189,13 +189,10 @@ impl<'a> Links<'a> {
         let report = |action, reason: Cow<'static, str>, new: &[u8]| {
             Finding::new(NAME, action, reason).showing(old, new)
         };
-        let change = |new: Vec<u8>, reason: Cow<'static, str>| {
-            let finding = report(Action::Fixed, reason, &[&new[..], tail].concat());
-            Some(Proposal::edit(
-                Edit { span: link.start..end, bytes: new },
-                Reach::Link,
-                Some(finding),
-            ))
+        let change = |new: Vec<u8>, kept: &[u8], reason: Cow<'static, str>| {
+            let finding = report(Action::Fixed, reason, &[&new[..], kept].concat());
+            let span = link.start..end + tail.len() - kept.len();
+            Some(Proposal::edit(Edit { span, bytes: new }, Reach::Link, Some(finding)))
         };
 
         if let Some((site, renames)) = &self.import {
@@ -216,7 +213,8 @@ impl<'a> Links<'a> {
         }
         match self.choices.get(origin, place.site, &path) {
             Some(Target::Url(url)) => {
-                return change(url.clone().into_bytes(), "chosen in the map".into());
+                let kept = if url.contains(['?', '#']) { b"" } else { tail };
+                return change(url.clone().into_bytes(), kept, "chosen in the map".into());
             }
             Some(Target::Path(chosen)) if *chosen != path => {
                 outcome = Outcome::Found { path: chosen.clone(), reason: "chosen in the map" }
@@ -267,7 +265,7 @@ impl<'a> Links<'a> {
         if new == text.bytes[link.start..end] {
             remark(Some(Finding::new(NAME, Action::Works, "")))
         } else {
-            change(new, reasons.join("; ").into())
+            change(new, tail, reasons.join("; ").into())
         }
     }
 
