@@ -1,6 +1,5 @@
 //! Redirects from the old upload paths to the new, for links from outside the site.
 
-use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use anyhow::Result;
@@ -10,7 +9,7 @@ use super::RunFolder;
 use super::report::{self, Lines};
 
 /// Leaves nothing that a server's configuration would read as syntax.
-const IN_TARGET: &AsciiSet = &NON_ALPHANUMERIC
+const IN_PATH: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'-')
     .remove(b'.')
     .remove(b'_')
@@ -18,6 +17,14 @@ const IN_TARGET: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'/')
     .remove(b':')
     .remove(b'@');
+const IN_TAIL: &AsciiSet = &IN_PATH
+    .remove(b'?')
+    .remove(b'#')
+    .remove(b'&')
+    .remove(b'=')
+    .remove(b'%')
+    .remove(b'+')
+    .remove(b',');
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Server {
@@ -26,13 +33,30 @@ pub enum Server {
     Csv,
 }
 
-/// A link's host, and its decoded path.
-fn split(link: &str) -> Option<(&str, Vec<u8>)> {
-    let (host, path) = match link.split_once("//").filter(|(scheme, _)| !scheme.contains('/')) {
-        Some((_, rest)) => rest.split_at(rest.find('/')?),
-        None => ("", Some(link).filter(|link| link.starts_with('/'))?),
-    };
-    Some((host, Cow::from(percent_decode_str(path.split(['?', '#']).next()?)).into_owned()))
+struct Link<'a> {
+    /// Empty, or all up to the end of the host.
+    origin: &'a str,
+    host: &'a str,
+    /// Decoded.
+    path: Vec<u8>,
+    /// The query and the fragment.
+    tail: &'a str,
+}
+
+fn split_tail(link: &str) -> (&str, &str) {
+    link.split_at(link.find(['?', '#']).unwrap_or(link.len()))
+}
+
+impl<'a> Link<'a> {
+    fn parse(link: &'a str) -> Option<Self> {
+        let (link, tail) = split_tail(link);
+        let (host, path) = match link.split_once("//").filter(|(scheme, _)| !scheme.contains('/')) {
+            Some((_, rest)) => rest.split_at(rest.find('/').unwrap_or(rest.len())),
+            None => ("", Some(link).filter(|link| link.starts_with('/'))?),
+        };
+        let origin = &link[..link.len() - path.len()];
+        Some(Self { origin, host, path: percent_decode_str(path).collect(), tail })
+    }
 }
 
 /// Matches exactly this path, in the bytes that both servers compare.
@@ -54,18 +78,22 @@ pub fn write(
     let mut targets: BTreeMap<Vec<u8>, Option<String>> = BTreeMap::new();
     report::read(folder, |line| {
         let old_link = line.old.replace("\\/", "/");
-        if let (true, Some((_, old)), Some((host, new))) =
-            (line.rule == "links" && line.is_change(), split(&old_link), split(line.new))
-        {
-            let origin = if host.is_empty() || is_own_host(host) {
-                ""
-            } else {
-                &line.new[..line.new.find(host).unwrap_or(0) + host.len()]
-            };
-            let target = percent_encode(&[origin.as_bytes(), &new].concat(), IN_TARGET).to_string();
-            if old != new || !origin.is_empty() {
+        if let (true, Some(old), Some(new)) = (
+            line.rule == "links" && line.is_change(),
+            Link::parse(&old_link),
+            Link::parse(line.new),
+        ) {
+            let origin = if is_own_host(new.host) { "" } else { new.origin };
+            // A query that the link only kept is the visitor's, and no part of the target.
+            let tail = if new.tail == old.tail { "" } else { new.tail };
+            let target = format!(
+                "{}{}",
+                percent_encode(&[origin.as_bytes(), &new.path].concat(), IN_PATH),
+                percent_encode(tail.as_bytes(), IN_TAIL)
+            );
+            if old.path != new.path || !origin.is_empty() {
                 targets
-                    .entry(old)
+                    .entry(old.path)
                     .or_insert(Some(target.clone()))
                     .take_if(|earlier| *earlier != target);
             }
@@ -74,22 +102,16 @@ pub fn write(
     })?;
     let redirects = targets.iter().filter_map(|(old, new)| Some((old, new.as_ref()?)));
     let (name, text): (_, String) = match server {
-        Server::Nginx => (
-            "redirects.nginx.conf",
-            redirects
-                .map(|(old, new)| format!("{} {{ return 301 {new}; }}\n", nginx_location(old)))
-                .collect(),
-        ),
-        Server::Apache => (
-            "redirects.apache.conf",
-            redirects
-                .map(|(old, new)| format!("RedirectMatch 301 {} {new}\n", pattern(old)))
-                .collect(),
-        ),
+        Server::Nginx => {
+            ("redirects.nginx.conf", redirects.map(|(old, new)| nginx(old, new)).collect())
+        }
+        Server::Apache => {
+            ("redirects.apache.conf", redirects.map(|(old, new)| apache(old, new)).collect())
+        }
         Server::Csv => {
             let mut lines = Lines::default();
             redirects.for_each(|(old, new)| {
-                lines.push(&[&percent_encode(old, IN_TARGET).to_string(), new])
+                lines.push(&[&percent_encode(old, IN_PATH).to_string(), new])
             });
             ("redirects.csv", format!("old,new\n{}", String::from_utf8(lines.into_bytes())?))
         }
@@ -97,10 +119,29 @@ pub fn write(
     folder.write(name, text.as_bytes()).map(|()| name)
 }
 
+/// The path as a string of either server, if it can be one. Apache would expand a `${`.
+fn quoted(path: &[u8]) -> Option<String> {
+    let path = str::from_utf8(path).ok();
+    let path = path.filter(|path| !path.contains(char::is_control) && !path.contains("${"))?;
+    Some(format!("\"{}\"", path.replace('\\', "\\\\").replace('"', "\\\"")))
+}
+
 /// An exact location wins over a site's own rules for static files, wherever it stands.
-fn nginx_location(path: &[u8]) -> String {
-    match str::from_utf8(path).ok().filter(|path| !path.contains(char::is_control)) {
-        Some(path) => format!("location = \"{}\"", path.replace('\\', "\\\\").replace('"', "\\\"")),
-        None => format!("location ~ {}", pattern(path)),
+fn nginx(old: &[u8], new: &str) -> String {
+    let location =
+        quoted(old).map_or_else(|| format!("~ {}", pattern(old)), |old| format!("= {old}"));
+    let query = if split_tail(new).1.is_empty() { "$is_args$args" } else { "" };
+    format!("location {location} {{ return 301 {new}{query}; }}\n")
+}
+
+/// Only a plain `Redirect` takes its target as it is. The other forms encode its path once more.
+fn apache(old: &[u8], new: &str) -> String {
+    if let Some(old) = quoted(old) {
+        return format!("Redirect 301 {old} {new}\n");
     }
+    let (path, tail) = split_tail(new);
+    format!(
+        "<If \"%{{REQUEST_URI}} =~ m#{}#\">\nRedirect 301 %{{unescape:{path}}}{tail}\n</If>\n",
+        pattern(old)
+    )
 }

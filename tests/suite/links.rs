@@ -307,24 +307,13 @@ fn a_map_settles_doubtful_links_and_redirects_follow() {
         .exits(1)
         .says("typo.csv, line 2: 2019/03/nwe.pdf is not a file");
 
-    let redirects = |server: &str, file: &str| {
-        site.live(&[LINKS[0], LINKS[1], "--map=map.csv", "--dry-run", "--redirects", server])
-            .says(file)
-            .file(file)
-    };
+    let run = site.live(&[LINKS[0], LINKS[1], "--map=map.csv", "--dry-run", "--redirects=csv"]);
     let folder = "/wp-content/uploads/2019/03";
     assert_eq!(
-        redirects("csv", "redirects.csv"),
+        run.says("redirects.csv").file("redirects.csv"),
         format!(
             "old,new\n{folder}/A%20b.pdf,{folder}/A-b.pdf\n{folder}/away.pdf,https://docs.example.net/away\n{folder}/gone.pdf,{folder}/new%20name.pdf\n"
         )
-    );
-    assert!(redirects("nginx", "redirects.nginx.conf").starts_with(&format!(
-        "location = \"{folder}/A b.pdf\" {{ return 301 {folder}/A-b.pdf; }}\n"
-    )));
-    assert!(
-        redirects("apache", "redirects.apache.conf")
-            .starts_with(&format!("RedirectMatch 301 ^{folder}/A\\x20b\\.pdf$ {folder}/A-b.pdf\n"))
     );
 
     site.through_both_stores(&[LINKS[0], LINKS[1], "--map=map.csv"]).exits(0);
@@ -345,4 +334,25 @@ fn a_map_settles_doubtful_links_and_redirects_follow() {
             .collect::<Vec<_>>()
     );
     assert_eq!(site.option("home"), HOME);
+}
+
+#[test]
+fn a_chosen_address_keeps_the_old_query_unless_it_has_its_own() {
+    let site = Site::new();
+    site.upload(&["a/x.pdf"]);
+    let map =
+        "old,new\na/1.pdf,https://docs.example.net/1\na/2.pdf,https://docs.example.net/?id=2\n";
+    site.write("map.csv", map);
+    check(
+        &site,
+        &[LINKS[0], LINKS[1], "--map=map.csv"],
+        &[
+            ("~/a/1.pdf?v=1#p", "https://docs.example.net/1?v=1#p", "fixed"),
+            (
+                "<a href='~/a/2.pdf?v=1&amp;w#p'>",
+                "<a href='https://docs.example.net/?id=2'>",
+                "fixed",
+            ),
+        ],
+    );
 }

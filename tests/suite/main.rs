@@ -8,6 +8,7 @@ mod embeds;
 mod links;
 mod media;
 mod moving;
+mod redirects;
 mod review;
 mod search_replace;
 mod sites;
