@@ -114,6 +114,12 @@ fn links_are_found_wherever_they_stand() {
                 "//old.example.org/wp-content/uploads/2019/03/x.pdf",
                 "fixed",
             ),
+            (
+                "https://old.example.org//wp-content//uploads/2019/03/X.pdf",
+                "~/2019/03/x.pdf",
+                "fixed",
+            ),
+            ("https://old.example.org//wp-content/uploads//2019/03/x.pdf", "=", ""),
             // These are not links to this site's files, or must not gain an address.
             ("<script>go(site + '/wp-content/uploads/2019/03/x.pdf')</script>", "=", ""),
             ("/var/www/wp-content/uploads/2019/03/X.pdf", "=", ""),

@@ -1,5 +1,6 @@
 //! Which site's uploads a link points into.
 
+use std::borrow::Cow;
 use std::collections::{BTreeSet, HashMap};
 
 use bstr::ByteSlice;
@@ -91,7 +92,7 @@ impl<'a> Places<'a> {
                         ]
                     );
                     let fitting = entries
-                        .get(&lower[from..end])?
+                        .get(&*with_single_slashes(&lower[from..end]))?
                         .iter()
                         .filter(|(site, base)| (is_dated || !base.dated_only) && fits(*site, base));
                     fitting
@@ -107,7 +108,8 @@ impl<'a> Places<'a> {
                 .is_some_and(|host| base.address.has_host(host))
         };
         if let Some((site, base, end)) = best(&self.by_path, 0, &is_on_host) {
-            let works = base.works && path[..end] == *base.address.path.as_bytes();
+            let works =
+                base.works && *with_single_slashes(&path[..end]) == *base.address.path.as_bytes();
             let may_be_main_sites = site > 0 && !base.works && !base.dated_only;
             return Some(Place {
                 site,
@@ -139,4 +141,13 @@ impl<'a> Places<'a> {
             may_be_main_sites: false,
         })
     }
+}
+
+/// Web servers read a doubled slash as one.
+fn with_single_slashes(path: &[u8]) -> Cow<'_, [u8]> {
+    let mut path = Cow::from(path);
+    if path.windows(2).any(|pair| pair == b"//") {
+        path.to_mut().dedup_by(|one, other| (*one, *other) == (b'/', b'/'));
+    }
+    path
 }
