@@ -62,6 +62,12 @@ fn deliberate() -> Vec<(String, String)> {
             "<pre>{}</pre><code>&lt;iframe src=\"//datawrapper.dwcdn.net/okAAA/1/\"&gt;</code>",
             iframe("okAAA")
         ),
+        format!(
+            "[code lang=\"html\"]{}[/code]",
+            iframe("okAAA").replace('<', "&lt;").replace('>', "&gt;")
+        ),
+        format!("[sourcecode]{}[/sourcecode]", iframe("okAAA")),
+        format!("<noscript>{}</noscript>", iframe("okAAA")),
         format!("<img src=\"{CDN}/okAAA/full.png\"> <!-- {} -->", iframe("okAAA")),
         "<iframe src=\"https://datawrapper.dwcdn.net.example.net/okAAA/1/\"></iframe>".into(),
         script_with("okAAA", 333, " data-dark=\"true\"", "Current"),
@@ -95,6 +101,7 @@ fn every_shape_becomes_the_script_embed() {
     let (old, new) = (iframe("okAAA"), script("okAAA"));
     let of_2016 = r#"<script>if("undefined"==typeof window.datawrapper)window.datawrapper={};window.datawrapper["okAAA"].embedDeltas={"100":400};</script>"#;
     let png = format!("<img src=\"{CDN}/okAAA/full.png\" alt=\"\">");
+    let with_ads = RESIZER.replace("</script>", "\nads.load('top');</script>");
     let lazy = |host: &str| {
         format!(
             "<iframe data-src=\"{host}/okBBB/1/\" src=\"about:blank\"></iframe><amp-iframe src=\"{host}/okBBB/1/\"></amp-iframe>"
@@ -108,6 +115,8 @@ fn every_shape_becomes_the_script_embed() {
         (format!("{old}\n{}\n<p>x</p><p>{RESIZER}</p>", iframe("okBBB")), format!("{new}\n{}\n<p>x</p>", script("okBBB"))),
         (format!("{old}{RESIZER}{}", iframe("gone1")), format!("{new}{RESIZER}{}", iframe("gone1"))),
         (format!("{old}{RESIZER}{}", lazy("//cf.datawrapper.de")), format!("{new}{RESIZER}{}", lazy(CDN))),
+        (format!("{old}{with_ads}"), format!("{new}{with_ads}")),
+        (format!("Your [code] here: {old}"), format!("Your [code] here: {new}")),
         (format!("{old} {old}"), format!("{new} {}", new.replace("vis-okAAA", "vis-okAAA-2"))),
         (format!("<iframe title=\"A &amp; &quot;B&quot;\" src=\"{CDN}/okAAA/2/?dark=true&amp;logoId=x&amp;utm=1\"></iframe>"), script_with("okAAA", 412, " data-dark=\"true\" data-logoId=\"x\"", "A &amp; &quot;B&quot;")),
         (format!("<div style=\"min-height:300px\"><script defer src=\"{CDN}/okAAA/embed.js?v=2\" data-plain=\"true\"></script><noscript><img src=\"{CDN}/okAAA/full.png\" alt=\"Alt\"></noscript></div>"), script_with("okAAA", 412, " data-plain=\"true\"", "Alt")),

@@ -5,7 +5,8 @@ use std::ops::Range;
 
 use super::code::{self, Look, RESIZER};
 use super::pieces::{self, Kind, Piece};
-use super::shapes::{self, Embed, Resizer, Shape, with_wrappers};
+use super::resizer::Resizer;
+use super::shapes::{self, Embed, Shape, with_wrappers};
 use super::url::{page_address, script_address};
 use super::{Chart, Embeds, NAME, Official, Page, Style, UNCHECKED, finding};
 use crate::finding::{Action, Finding};
@@ -201,7 +202,7 @@ impl Document<'_> {
                 return out.push(leave(finding(
                     id,
                     Action::Skipped,
-                    "an editor mangled this lazy or AMP iframe",
+                    "an editor mangled this lazy, AMP or noscript iframe",
                     String::new(),
                 )));
             }

@@ -3,6 +3,7 @@
 mod code;
 mod document;
 mod pieces;
+mod resizer;
 mod shapes;
 mod url;
 

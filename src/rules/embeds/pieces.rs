@@ -7,6 +7,8 @@ use crate::value::{Span, Text, entities, has_word_at, markup, skip_while};
 
 /// The tags that an embed is made of.
 const EMBED_TAGS: [&str; 5] = ["iframe", "script", "div", "noscript", "img"];
+/// The shortcodes of syntax highlighters, with their closers.
+const CODE_SHORTCODES: [(&str, &str); 2] = [("[code", "[/code]"), ("[sourcecode", "[/sourcecode]")];
 const CURLY_QUOTES: [&str; 3] = ["“", "”", "″"];
 const MAX_TAG: usize = 4096;
 
@@ -76,7 +78,7 @@ pub fn split(text: &Text) -> Vec<Piece> {
     let bytes = text.bytes;
     let mut reader = Reader { bytes, retry_tag: 0, unclosed: Vec::new() };
     let (mut pieces, mut done) = (Vec::new(), 0);
-    for at in memchr::memchr2_iter(b'<', b'&', bytes) {
+    for at in memchr::memchr3_iter(b'<', b'&', b'[', bytes) {
         let Some(mut piece) = (at >= done).then(|| reader.piece(at)).flatten() else { continue };
         add_words(text, done..at, &mut pieces);
         done = piece.span.end;
@@ -120,6 +122,9 @@ impl Reader<'_> {
 
     fn piece(&mut self, at: usize) -> Option<Piece> {
         let bytes = self.bytes;
+        if bytes[at] == b'[' {
+            return self.shown_code(at);
+        }
         if bytes[at..].starts_with(b"<!--") {
             let span = self.closer("-->", || markup::comment_end(bytes, at).map(|end| at..end))?;
             let kind = markup::block(bytes, at)
@@ -149,6 +154,15 @@ impl Reader<'_> {
             Some(closer) => Piece { span: at..closer.end, kind: Kind::Other },
             None => Piece { span: at..end, kind: Kind::Open(element) },
         })
+    }
+
+    fn shown_code(&mut self, at: usize) -> Option<Piece> {
+        let rest = &self.bytes[at..];
+        let (_, closer) = CODE_SHORTCODES.into_iter().find(|(opener, _)| {
+            matches!(rest.strip_prefix(opener.as_bytes()), Some([b']' | b' ', ..]))
+        })?;
+        let span = self.closer(closer, || Some(at..at + rest.find(closer)? + closer.len()))?;
+        Some(Piece { span, kind: Kind::Other })
     }
 
     fn sound_tag(&mut self, at: usize) -> Option<(Element, bool, usize)> {

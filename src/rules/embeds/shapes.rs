@@ -5,18 +5,17 @@ use std::ops::Range;
 use bstr::ByteSlice;
 
 use super::pieces::{Attribute, Element, Kind, Piece};
-use super::url::{self, Asset, ChartUrl};
+use super::resizer::{self, Resizer};
+use super::url::{Asset, ChartUrl};
 use crate::value::{Span, entities};
 
-/// Datawrapper's resize scripts are shorter. A longer one is the site's own, and does more.
-const MAX_RESIZER: usize = 2500;
 /// No embed is made of more pieces.
 const MAX_PIECES: usize = 24;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Shape {
     Iframe,
-    /// A lazy or AMP iframe, of which only the address can change.
+    /// A lazy or AMP iframe, or one in `noscript`, of which only the address can change.
     Special,
     /// `is_current` for today's code, which names its own target.
     Script {
@@ -44,15 +43,6 @@ pub struct Embed<'a> {
     pub wrapper: Option<&'a Element>,
     pub image: Option<&'a Element>,
     pub is_mangled: bool,
-}
-
-/// A script that sets the height of iframes.
-pub struct Resizer {
-    pub piece: usize,
-    /// The scripts of 2016 serve one chart.
-    pub chart: Option<String>,
-    /// It has become visible text, or does not run.
-    pub is_broken: bool,
 }
 
 #[derive(Default)]
@@ -111,7 +101,9 @@ pub fn find<'a>(bytes: &[u8], pieces: &'a [Piece], allows_bare: bool) -> Found<'
     while let Some(piece) = pieces.get(at) {
         let ahead = &pieces[at..pieces.len().min(at + MAX_PIECES)];
         let embed = match &piece.kind {
-            Kind::Open(element) if element.name.ends_with("iframe") => iframe(element, ahead),
+            Kind::Open(element) if element.name.ends_with("iframe") => {
+                iframe(element, ahead, in_noscript)
+            }
             Kind::Open(element) if element.name == "div" => wrapped_script(element, ahead),
             Kind::Script(..) => script(ahead),
             Kind::BlockOpen(name) if name == "embed" || name.starts_with("core-embed/") => {
@@ -138,7 +130,7 @@ pub fn find<'a>(bytes: &[u8], pieces: &'a [Piece], allows_bare: bool) -> Found<'
             .filter(|_| !in_noscript)
             .and_then(|image| chart_in(image, "src", &[Asset::Image]));
         found.images.extend(image.map(|(url, _)| (at, url.id)));
-        found.resizers.extend(resizer(bytes, piece, at));
+        found.resizers.extend(resizer::read(bytes, piece, at));
         at += 1;
     }
     // A placeholder that a script elsewhere fills was not stripped.
@@ -153,7 +145,7 @@ pub fn find<'a>(bytes: &[u8], pieces: &'a [Piece], allows_bare: bool) -> Found<'
     found
 }
 
-fn iframe<'a>(element: &'a Element, ahead: &[Piece]) -> Option<Embed<'a>> {
+fn iframe<'a>(element: &'a Element, ahead: &[Piece], in_noscript: bool) -> Option<Embed<'a>> {
     const PAGES: &[Asset] = &[Asset::Page, Asset::Share];
     let inside = ahead[1..].iter().take(5).take_while(|piece| {
         !matches!(piece.kind, Kind::BlockClose(_)) && piece.opens(&element.name).is_none()
@@ -168,7 +160,7 @@ fn iframe<'a>(element: &'a Element, ahead: &[Piece]) -> Option<Embed<'a>> {
     match lazy.into_iter().find_map(|attribute| chart_in(element, &attribute.name, PAGES)) {
         Some(chart) => Some(Embed::of(Shape::Special, 0..length, element, chart)),
         None => Some(Embed::of(
-            if element.name == "iframe" { Shape::Iframe } else { Shape::Special },
+            if element.name == "iframe" && !in_noscript { Shape::Iframe } else { Shape::Special },
             0..length,
             element,
             chart_in(element, "src", PAGES)?,
@@ -265,44 +257,6 @@ fn block(bytes: &[u8], name: &str, ahead: &[Piece]) -> Option<Embed<'static>> {
         pieces: 0..end + 1,
         ..bare_url(bytes, words.span.clone())?
     })
-}
-
-fn resizer(bytes: &[u8], piece: &Piece, at: usize) -> Option<Resizer> {
-    let (code, is_broken) = match &piece.kind {
-        Kind::Script(element, _) if url::is_resize_library(element.value("src")) => {
-            return Some(Resizer { piece: at, chart: None, is_broken: element.is_mangled });
-        }
-        Kind::Script(element, code) => (&bytes[code.clone()], element.is_mangled),
-        Kind::Words => {
-            let words = &bytes[piece.span.clone()];
-            let starts_as_code = ["!function", "(function", "window.", "if(", "if ("]
-                .iter()
-                .any(|start| words.starts_with_str(start));
-            (
-                Some(words)
-                    .filter(|_| starts_as_code && matches!(words, [.., b';' | b')' | b'}']))?,
-                true,
-            )
-        }
-        _ => return None,
-    };
-    (code.len() <= MAX_RESIZER
-        && (code.contains_str("datawrapper-height") || code.contains_str("embedDeltas")))
-    .then_some(())?;
-    let named = |label: &str| {
-        let plain = entities::unescape(code.get(code.find(label)? + label.len()..)?);
-        let id = plain
-            .to_str_lossy()
-            .split(|c: char| !c.is_ascii_alphanumeric() && !"_-".contains(c))
-            .find(|word| !word.is_empty())?
-            .to_owned();
-        url::is_chart_id(&id).then_some(id)
-    };
-    let chart = code
-        .contains_str("embedDeltas")
-        .then(|| named("datawrapper[").or_else(|| named("datawrapper-chart-")))
-        .flatten();
-    Some(Resizer { piece: at, chart, is_broken })
 }
 
 /// `inner` with the paragraph, link, figure and block that hold nothing else.

@@ -1,0 +1,85 @@
+//! Recognises the scripts that set the height of charts' iframes, by what they mention.
+
+use bstr::ByteSlice;
+
+use super::pieces::{Kind, Piece};
+use super::url;
+use crate::value::entities;
+
+/// Datawrapper's resize scripts are shorter. A longer one is the site's own, and does more.
+const MAX_LENGTH: usize = 2500;
+
+pub struct Resizer {
+    pub piece: usize,
+    /// The scripts of 2016 serve one chart.
+    pub chart: Option<String>,
+    /// It has become visible text, or does not run.
+    pub is_broken: bool,
+}
+
+pub fn read(bytes: &[u8], piece: &Piece, at: usize) -> Option<Resizer> {
+    let (code, is_broken) = match &piece.kind {
+        Kind::Script(element, _) if url::is_resize_library(element.value("src")) => {
+            return Some(Resizer { piece: at, chart: None, is_broken: element.is_mangled });
+        }
+        Kind::Script(element, code) => (&bytes[code.clone()], element.is_mangled),
+        Kind::Words => {
+            let words = &bytes[piece.span.clone()];
+            let starts_as_code = ["!function", "(function", "window.", "if(", "if ("]
+                .iter()
+                .any(|start| words.starts_with_str(start));
+            (
+                Some(words)
+                    .filter(|_| starts_as_code && matches!(words, [.., b';' | b')' | b'}']))?,
+                true,
+            )
+        }
+        _ => return None,
+    };
+    (code.len() <= MAX_LENGTH
+        && (code.contains_str("datawrapper-height") || code.contains_str("embedDeltas")))
+    .then_some(())?;
+    if statements(&entities::unescape(code)).any(is_unrelated_call) {
+        return None;
+    }
+    let named = |label: &str| {
+        let plain = entities::unescape(code.get(code.find(label)? + label.len()..)?);
+        let id = plain
+            .to_str_lossy()
+            .split(|c: char| !c.is_ascii_alphanumeric() && !"_-".contains(c))
+            .find(|word| !word.is_empty())?
+            .to_owned();
+        url::is_chart_id(&id).then_some(id)
+    };
+    let chart = code
+        .contains_str("embedDeltas")
+        .then(|| named("datawrapper[").or_else(|| named("datawrapper-chart-")))
+        .flatten();
+    Some(Resizer { piece: at, chart, is_broken })
+}
+
+/// The stretches between semicolons and line ends outside all brackets and strings.
+fn statements(code: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let (mut depth, mut quote) = (0, None);
+    code.split(move |&byte| {
+        match (quote, byte) {
+            (Some(open), _) => quote = Some(open).filter(|&open| open != byte),
+            (None, b'"' | b'\'') => quote = Some(byte),
+            (None, b'(' | b'[' | b'{') => depth += 1,
+            (None, b')' | b']' | b'}') => depth -= 1,
+            (None, b';' | b'\n') => return depth == 0,
+            _ => {}
+        }
+        false
+    })
+}
+
+/// Such as `loadAds()`, which a site has added, and which must not go with the script.
+fn is_unrelated_call(statement: &[u8]) -> bool {
+    let statement = statement.trim_ascii().to_ascii_lowercase();
+    let Some((callee, _)) = statement.split_once_str("(") else { return false };
+    let is_name = callee.iter().all(|byte| byte.is_ascii_alphanumeric() || b"._$".contains(byte));
+    is_name
+        && !matches!(callee, b"" | b"if" | b"for" | b"while")
+        && !["datawrapper", "iframe", "embeddeltas"].iter().any(|word| statement.contains_str(word))
+}
