@@ -28,6 +28,7 @@ fn in_host(byte: u8) -> bool {
 /// Whether the name that has come as far as `at` goes on. A full stop may end a sentence.
 fn goes_on(bytes: &[u8], at: usize, in_name: impl Fn(u8) -> bool) -> bool {
     match bytes[at..] {
+        [b'.', b'/', ..] => true,
         [b'.', next, ..] | [next, ..] => in_name(next),
         [] => false,
     }

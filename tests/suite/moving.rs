@@ -33,6 +33,7 @@ fn it_knows_where_a_host_ends() {
     let left = [
         "https://old.test.uk/a",
         "https://old.testing",
+        "https://old.test./a",
         "me@old.test",
         "https://bold.test",
         "https://shop.old.test",
