@@ -46,6 +46,9 @@ pub fn scan(text: &Text, out: &mut Proposals) {
                     "no choice of lengths makes the value readable; it may be cut off"
                 }
                 Unmendable::SeveralReadings => "several choices of lengths make the value readable",
+                Unmendable::LostNulBytes => {
+                    "the names of an object's properties have lost their NUL bytes"
+                }
                 Unmendable::TooManyCandidates => {
                     "there are too many choices of lengths to prove one of them right"
                 }

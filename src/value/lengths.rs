@@ -4,6 +4,8 @@
 //! believed. For the others every later closing quote is a candidate, and the element counts
 //! decide between them.
 
+use bstr::ByteSlice;
+
 use super::serialized::{Head, declared_end, head};
 use super::{Edit, MAX_NESTING, Span, splice, trimmed};
 
@@ -15,6 +17,7 @@ pub enum Unmendable {
     NoReading,
     SeveralReadings,
     TooManyCandidates,
+    LostNulBytes,
 }
 
 /// The value with its lengths right, those of serialized values in its strings included.
@@ -34,8 +37,12 @@ fn mend_wrapped(value: &[u8], wrapping: usize, steps: &mut usize) -> Result<Vec<
             reading => reading,
         }?;
     }
+    let first_object = value.find("O:").unwrap_or(value.len());
+    if strings.iter().any(|string| string.digits.start > first_object && string.lost_nuls(value)) {
+        return Err(Unmendable::LostNulBytes);
+    }
     let mut edits = Vec::new();
-    for Sized { digits, content } in strings {
+    for Sized { digits, content, .. } in strings {
         let old = &value[content.clone()];
         let wraps = wrapping < MAX_WRAPPING && wraps_value(value, content.start);
         let new = wraps.then(|| mend_wrapped(old, wrapping + 1, steps).ok()).flatten();
@@ -50,6 +57,17 @@ fn mend_wrapped(value: &[u8], wrapping: usize, steps: &mut usize) -> Result<Vec<
 struct Sized {
     digits: Span,
     content: Span,
+    is_key: bool,
+}
+
+impl Sized {
+    /// The name of a protected or private property is `\0*\0name` or `\0Class\0name`. With a
+    /// shorter length PHP would read the object, but as one with other properties.
+    fn lost_nuls(&self, value: &[u8]) -> bool {
+        self.is_key
+            && matches!(value[self.content.clone()], [b'*' | b'A'..=b'Z', ..])
+            && value[self.digits.clone()] == *(self.content.len() + 2).to_string().as_bytes()
+    }
 }
 
 /// A reading under way: its position, and the items left in each open array.
@@ -143,13 +161,13 @@ fn nearest_reading(
     strings: &mut Vec<Sized>,
 ) -> Option<usize> {
     let mut cursor = Cursor { at, open: Vec::new(), started: false };
-    while let Stop::AtSized { digits, declared, closer, .. } = cursor.advance(bytes, steps)? {
+    while let Stop::AtSized { digits, declared, closer, is_key } = cursor.advance(bytes, steps)? {
         let start = cursor.at;
         let known = declared.or_else(|| wrapped_end(bytes, start, closer, wrapping, steps));
         let is_wrapped_whole = wrapping > 0 && cursor.open.is_empty();
         let end = known.or_else(|| possible_ends(bytes, start, closer, is_wrapped_whole).next())?;
         *steps = steps.checked_sub((end - start) / 16)?;
-        strings.push(Sized { digits, content: start..end });
+        strings.push(Sized { digits, content: start..end, is_key });
         cursor.at = end + closer.len();
     }
     Some(cursor.at)
@@ -178,19 +196,20 @@ fn only_reading(
                 .or_else(|| wrapped_end(bytes, cursor.at, closer, 0, steps))
             {
                 Some(end) => {
-                    strings.push(Sized { digits, content: cursor.at..end });
+                    strings.push(Sized { digits, content: cursor.at..end, is_key });
                     cursor.at = end + closer.len();
                     continue;
                 }
                 None => {
                     let ends = possible_ends(bytes, cursor.at, closer, false);
-                    choices.push((cursor.clone(), strings.len(), digits, closer, ends, cursor.at));
+                    let string = Sized { digits, content: cursor.at..cursor.at, is_key };
+                    choices.push((cursor.clone(), strings.len(), string, closer, ends, cursor.at));
                 }
             },
             _ => {}
         }
         loop {
-            let Some((saved, count, digits, closer, ends, searched)) = choices.last_mut() else {
+            let Some((saved, count, string, closer, ends, searched)) = choices.last_mut() else {
                 return found.ok_or(Unmendable::NoReading);
             };
             let end = ends.next();
@@ -201,7 +220,7 @@ fn only_reading(
                 .ok_or(Unmendable::TooManyCandidates)?;
             if let Some(end) = end {
                 strings.truncate(*count);
-                strings.push(Sized { digits: digits.clone(), content: saved.at..end });
+                strings.push(Sized { content: saved.at..end, ..string.clone() });
                 cursor = Cursor { at: end + closer.len(), ..saved.clone() };
                 break;
             }
@@ -240,6 +259,18 @@ mod tests {
         assert_eq!(
             mended(r#"a:2:{i:0;s:13:"a";i:1;s:1:"b";}"#).unwrap(),
             r#"a:2:{i:0;s:1:"a";i:1;s:1:"b";}"#
+        );
+    }
+
+    #[test]
+    fn a_property_that_lost_its_nul_bytes_is_not_renamed() {
+        for name in ["*a", "Aa"] {
+            let broken = format!(r#"O:1:"A":1:{{s:4:"{name}";i:1;}}"#);
+            assert_eq!(mended(&broken), Err(Unmendable::LostNulBytes));
+        }
+        assert_eq!(
+            mended("O:1:\"A\":1:{s:4:\"\0*\0a\";s:4:\"*b\";}").unwrap(),
+            "O:1:\"A\":1:{s:4:\"\0*\0a\";s:2:\"*b\";}"
         );
     }
 

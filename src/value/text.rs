@@ -153,7 +153,7 @@ impl Refusal {
                 "the match is in an array key or property name; search-replace --keys changes those"
             }
             Self::KeysWouldMerge => "the new key would merge with another key",
-            Self::Name => "the match is in a class name or enum case",
+            Self::Name => "the match is in a class name, an enum case or an `S:` string",
             Self::InObject => "the match is in an object, and --no-recurse-objects was given",
             Self::BreaksStructure => "the change would break the JSON or serialized data around it",
             Self::TooDeep => "the value is nested too deep (limits: 4096 arrays, 32 layers)",
