@@ -100,10 +100,13 @@ impl Site {
                 format!("({id}, 'Post {id}', 'post', 'publish', {})", bytes(content.as_ref()))
             })
             .collect();
-        self.db.sql(&format!(
+        // A larger WPMEND_FUZZ would pass max_allowed_packet in one statement.
+        for rows in rows.chunks(500) {
+            self.db.sql(&format!(
             "INSERT INTO wp_posts (ID, post_title, post_type, post_status, post_content) VALUES {}",
             rows.join(",")
         ));
+        }
     }
 
     pub fn posts(&self) -> Vec<String> {
