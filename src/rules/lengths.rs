@@ -58,16 +58,12 @@ pub fn scan(text: &Text, out: &mut Proposals) {
             return out.push(Proposal::remark(whole, Reach::Markup, Some(finding)));
         }
     };
-    let mut edits = lengths::changed_numbers(old, &new);
+    let edits = lengths::changed_numbers(old, &new);
     let from = edits.first().map_or(0, |edit| edit.span.start.saturating_sub(2));
     let reason = format!("wrong lengths: {}", edits.len());
     let mut finding = Some(
         Finding::new(NAME, Action::Fixed, reason)
             .showing(&excerpt(old, from), &excerpt(&new, from)),
     );
-    // Stray brackets can make a length look like part of a JSON string.
-    if edits.iter().any(|edit| text.is_delegated(edit.span.start)) {
-        edits = vec![Edit { span: whole, bytes: new }];
-    }
     out.extend(edits.into_iter().map(|edit| Proposal::edit(edit, Reach::Markup, finding.take())));
 }

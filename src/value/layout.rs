@@ -207,8 +207,11 @@ impl Scanner<'_> {
         // A wrong length can end a value early. Then the leftovers look like the end of one.
         let has_leftovers = |end: usize| {
             let rest = self.bytes[end..whole.end].trim_ascii_start();
+            let next_value = |&at: &usize| serialized::scan(rest, at, |_| {}).ok();
+            let listed = std::iter::successors(Some(0), next_value).last().unwrap_or(0);
             (rest.ends_with(b"}") || rest.ends_with(b"\";"))
-                && serialized::scan(rest, 0, |_| {}).is_err()
+                && !rest[listed..].is_empty()
+                && (listed == 0 || !rest[listed].is_ascii_whitespace())
         };
         match self.read_serialized(whole.start) {
             Ok((end, regions)) if !has_leftovers(end) => {
@@ -336,7 +339,8 @@ impl Scanner<'_> {
             .map_err(|at| self.retry.tag = at)
             .ok()?;
         let (name, end, is_shortcode) = (&bytes[tag.name], tag.span.end, bytes[start] == b'[');
-        let body = is_shortcode.then(|| base64::shortcode_body(bytes, name, end)).flatten();
+        let opens_shortcode = is_shortcode && !tag.closes;
+        let body = opens_shortcode.then(|| base64::shortcode_body(bytes, name, end)).flatten();
         let is_bracketed_prose =
             is_shortcode && self.attributes.iter().all(|attribute| attribute.value.is_empty());
         if is_bracketed_prose && body.is_none() {

@@ -16,6 +16,7 @@ pub mod lengths;
 pub mod markup;
 mod percent;
 mod prefilter;
+mod readings;
 pub mod serialized;
 mod slashes;
 mod text;

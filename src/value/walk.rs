@@ -115,6 +115,9 @@ impl<Note> Walk<'_, Note> {
         for proposal in proposals {
             let standing = if proposal.span.start < judged_to {
                 Standing::Dropped
+            } else if self.options.edit_damaged && *place == Place::Damaged {
+                // Stray brackets can make a length look like part of a JSON string.
+                Standing::Stands
             } else {
                 judge.standing(&proposal)
             };

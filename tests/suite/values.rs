@@ -264,16 +264,45 @@ fn serialized_mends_what_a_plain_replace_broke() {
 }
 
 #[test]
+fn serialized_changes_only_lengths_where_chance_hides_the_damage() {
+    let cases = [
+        // The first length lands on the quote after `again`, and a value follows it.
+        [
+            r#"s:62:"s:54:"a:2:{i:0;s:20:"See www.new-site.example.com.";s:5:"again";R:2;}";";"#,
+            r#"s:71:"s:63:"a:2:{i:0;s:29:"See www.new-site.example.com.";s:5:"again";R:2;}";";"#,
+        ],
+        // The brackets and the quotes between them read as JSON.
+        [
+            "a:2:{i:0;s:1:&quot;it&#039;s [&quot;;i:1;s:1:&quot;] x&quot;;}",
+            "a:2:{i:0;s:6:&quot;it&#039;s [&quot;;i:1;s:3:&quot;] x&quot;;}",
+        ],
+    ];
+    let site = Site::new();
+    site.add_posts(cases.map(|[broken, _]| broken));
+    site.through_both_stores(&["serialized"]).exits(0);
+    assert_eq!(site.posts(), cases.map(|[_, mended]| mended));
+}
+
+#[test]
+fn a_word_after_a_closing_shortcode_is_not_base64() {
+    let post = |word: &str| format!("[vc_raw_html]eA==[/vc_raw_html]{word}[/vc_column]");
+    assert_eq!(replaced(&post("Port"), "Port", "Harbour"), post("Harbour"));
+}
+
+#[test]
 fn serialized_never_mends_to_a_value_that_php_did_not_make() {
-    let (site, cases) =
-        (Site::new(), nestings(90_000, 600, ["old.example.org", "www.new-site.example.com"]));
-    let cases: Vec<_> =
-        cases.into_iter().filter(|[before, _]| !before.contains("vc_raw_html")).collect();
-    site.add_posts(
-        cases
-            .iter()
-            .map(|[before, _]| before.replace("old.example.org", "www.new-site.example.com")),
-    );
+    // How far the lengths are off decides which of them land on a quote by chance.
+    let (short, long) = ("old.example.org", "www.new-site.example.com");
+    let cases: Vec<[String; 2]> = [[short, long], [long, short], [short, "xold.example.org"]]
+        .into_iter()
+        .flat_map(|[old, new]| {
+            let cases = nestings(90_000, 1500, [old, new]).into_iter();
+            cases.map(move |[before, after]| [before.replace(old, new), after])
+        })
+        .filter(|[broken, _]| !broken.contains("vc_raw_html"))
+        .collect();
+    let site = Site::new();
+    site.add_posts(cases.iter().map(|[broken, _]| broken.clone()));
     let run = site.live(&["serialized"]);
     let left: Vec<String> = run
         .report()
@@ -284,7 +313,7 @@ fn serialized_never_mends_to_a_value_that_php_did_not_make() {
     for ((id, post), [_, after]) in (1..).zip(site.posts()).zip(&cases) {
         assert!(post == *after || left.contains(&id.to_string()), "{post}\n{after}");
     }
-    assert!(left.len() * 50 < cases.len(), "{} of {} were left", left.len(), cases.len());
+    assert!(left.len() * 200 < cases.len(), "{} of {} were left", left.len(), cases.len());
 }
 
 #[test]
