@@ -24,11 +24,22 @@ fn mend_wrapped(value: &[u8], wrapping: usize, steps: &mut usize) -> Result<Vec<
         let old = &value[content.clone()];
         let wraps = wrapping < MAX_WRAPPING && wraps_value(value, content.start);
         let new = wraps.then(|| mend_wrapped(old, wrapping + 1, steps).ok()).flatten();
-        let length = new.as_ref().map_or(old.len(), Vec::len);
-        edits.push(Edit { span: digits, bytes: length.to_string().into_bytes() });
+        let length = new.as_ref().map_or(old.len(), Vec::len).to_string().into_bytes();
+        if new.is_none() && length != value[digits.clone()] && leaves_array_open(old) {
+            return Err(Unmendable::NoReading);
+        }
+        edits.push(Edit { span: digits, bytes: length });
         edits.extend(new.map(|bytes| Edit { span: content, bytes }));
     }
     Ok(splice(value, &edits))
+}
+
+/// A value that is cut off after an inner array can seem whole, if a string swallows that array's
+/// head and its brace closes the outer one.
+fn leaves_array_open(text: &[u8]) -> bool {
+    let count = |brace| memchr::memchr_iter(brace, text).count();
+    count(b'{') > count(b'}')
+        && text.windows(3).any(|bytes| matches!(bytes, [b'0'..=b'9', b':', b'{']))
 }
 
 /// The name of a protected or private property is `\0*\0name` or `\0Class\0name`. With a shorter
@@ -92,6 +103,17 @@ mod tests {
             mended("O:1:\"A\":1:{s:4:\"\0*\0a\";s:4:\"*b\";}").unwrap(),
             "O:1:\"A\":1:{s:4:\"\0*\0a\";s:2:\"*b\";}"
         );
+    }
+
+    #[test]
+    fn a_value_that_is_cut_off_after_an_inner_array_is_refused() {
+        for cut in [
+            r#"a:1:{s:1:"k";a:2:{s:1:"a";i:1;s:1:"b";i:2;}"#,
+            r#"a:1:{i:0;s:26:"a:1:{i:0;s:8:"s:1:"x";";}"#,
+            r#"a:1:{i:0;s:24:"["a:1:{i:0;s:1:\"x\";}"#,
+        ] {
+            assert_eq!(mended(cut), Err(Unmendable::NoReading), "{cut}");
+        }
     }
 
     #[test]
