@@ -207,11 +207,13 @@ impl Scanner<'_> {
         // A wrong length can end a value early. Then the leftovers look like the end of one.
         let has_leftovers = |end: usize| {
             let rest = self.bytes[end..whole.end].trim_ascii_start();
+            if !rest.ends_with(b"}") && !rest.ends_with(b"\";") {
+                return false;
+            }
+            // Further whole values are a list, which may also have blanks between them.
             let next_value = |&at: &usize| serialized::scan(rest, at, |_| {}).ok();
             let listed = std::iter::successors(Some(0), next_value).last().unwrap_or(0);
-            (rest.ends_with(b"}") || rest.ends_with(b"\";"))
-                && !rest[listed..].is_empty()
-                && (listed == 0 || !rest[listed].is_ascii_whitespace())
+            rest.get(listed).is_some_and(|byte| !byte.is_ascii_whitespace())
         };
         match self.read_serialized(whole.start) {
             Ok((end, regions)) if !has_leftovers(end) => {

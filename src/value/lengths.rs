@@ -3,7 +3,7 @@
 use bstr::ByteSlice;
 
 pub use super::readings::Unmendable;
-use super::readings::{MAX_WRAPPING, Sized, sole_reading, wraps_value};
+use super::readings::{MAX_WRAPPING, SizedItem, sole_reading, wraps_value};
 use super::{Edit, splice, trimmed};
 
 /// The value with its lengths right, those of serialized values in its strings included.
@@ -20,7 +20,7 @@ fn mend_wrapped(value: &[u8], wrapping: usize, steps: &mut usize) -> Result<Vec<
         return Err(Unmendable::LostNulBytes);
     }
     let mut edits = Vec::new();
-    for Sized { digits, content, .. } in strings {
+    for SizedItem { digits, content, .. } in strings {
         let old = &value[content.clone()];
         let wraps = wrapping < MAX_WRAPPING && wraps_value(value, content.start);
         let new = wraps.then(|| mend_wrapped(old, wrapping + 1, steps).ok()).flatten();
@@ -44,7 +44,7 @@ fn leaves_array_open(text: &[u8]) -> bool {
 
 /// The name of a protected or private property is `\0*\0name` or `\0Class\0name`. With a shorter
 /// length PHP would read the object, but as one with other properties.
-fn lost_nuls(string: &Sized, value: &[u8]) -> bool {
+fn lost_nuls(string: &SizedItem, value: &[u8]) -> bool {
     string.is_key
         && matches!(value[string.content.clone()], [b'*' | b'A'..=b'Z', ..])
         && value[string.digits.clone()] == *(string.content.len() + 2).to_string().as_bytes()

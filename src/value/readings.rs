@@ -18,14 +18,18 @@ pub enum Unmendable {
 }
 
 #[derive(Clone)]
-pub struct Sized {
+pub struct SizedItem {
     pub digits: Span,
     pub content: Span,
     pub is_key: bool,
 }
 
 /// The strings of the value in `bytes[at..]`, if it has one reading. `steps` bounds the work.
-pub fn sole_reading(bytes: &[u8], at: usize, steps: &mut usize) -> Result<Vec<Sized>, Unmendable> {
+pub fn sole_reading(
+    bytes: &[u8],
+    at: usize,
+    steps: &mut usize,
+) -> Result<Vec<SizedItem>, Unmendable> {
     let mut search = Search { bytes, steps };
     match search.only_reading(at, Ends::Likely) {
         Err(Unmendable::NoReading) => search.only_reading(at, Ends::All),
@@ -122,7 +126,7 @@ enum Ends {
     All,
 }
 
-type Visit<'a> = dyn FnMut(usize, &[Sized]) -> Result<(), Unmendable> + 'a;
+type Visit<'a> = dyn FnMut(usize, &[SizedItem]) -> Result<(), Unmendable> + 'a;
 
 struct Search<'a> {
     bytes: &'a [u8],
@@ -136,7 +140,7 @@ impl Search<'_> {
         if *self.steps == 0 { Err(Unmendable::TooManyCandidates) } else { Ok(()) }
     }
 
-    fn only_reading(&mut self, at: usize, ends: Ends) -> Result<Vec<Sized>, Unmendable> {
+    fn only_reading(&mut self, at: usize, ends: Ends) -> Result<Vec<SizedItem>, Unmendable> {
         let (length, mut found) = (self.bytes.len(), None);
         self.each_reading(at, ends, 0, &mut |end, strings| {
             let is_second = end == length && found.replace(strings.to_vec()).is_some();
@@ -164,7 +168,7 @@ impl Search<'_> {
                         Ends::Likely => self.likely_ends(&cursor, declared, closer, wrapping)?,
                         Ends::All => self.all_ends(start, declared, closer)?,
                     };
-                    let string = Sized { digits, content: start..start, is_key };
+                    let string = SizedItem { digits, content: start..start, is_key };
                     choices.push((cursor, strings.len(), string, closer, candidates));
                 }
                 None => {}
@@ -180,7 +184,7 @@ impl Search<'_> {
                 choices.push((saved.clone(), count, string.clone(), closer, candidates));
             }
             strings.truncate(count);
-            strings.push(Sized { content: saved.at..end, ..string });
+            strings.push(SizedItem { content: saved.at..end, ..string });
             cursor = Cursor { at: end + closer.len(), ..saved };
         }
     }
