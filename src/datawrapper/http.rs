@@ -1,11 +1,13 @@
 //! Requests to one service, with timeouts, back-off, and a quick end when it is unreachable.
 
 use std::fmt;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use ureq::Agent;
 use ureq::http::Request;
+use ureq::tls::TlsConfig;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(4);
 const GET_TIMEOUT: Duration = Duration::from_secs(10);
@@ -43,7 +45,10 @@ pub struct Service {
 impl Service {
     pub fn new(base: &str, token: Option<String>) -> Self {
         let is_local = ["//127.", "//localhost", "//[::1]"].iter().any(|host| base.contains(host));
+        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(provider).build();
         let config = Agent::config_builder()
+            .tls_config(tls)
             .http_status_as_error(false)
             // A redirect could lead the token, or any request, to another host.
             .max_redirects(0)
