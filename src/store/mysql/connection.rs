@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail};
 use mysql_async::prelude::Queryable;
-use mysql_async::{Conn, OptsBuilder, SslOpts, Value};
+use mysql_async::{Conn, OptsBuilder, QueryResult, SslOpts, TextProtocol, Value};
 use serde::{Deserialize, Serialize};
 use tokio::runtime::Runtime;
 
@@ -13,6 +13,8 @@ use super::{Login, Tls};
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long a killed run's session is given to finish its last statement and go.
 const LOCK_WAIT_SECONDS: u32 = 3;
+/// Rows leave the runtime in groups of about this size, since entering it for each would be slow.
+const GROUP_BYTES: usize = 64 << 10;
 
 pub struct Connection {
     runtime: Runtime,
@@ -44,6 +46,11 @@ impl Cells {
             Some(Value::Bytes(bytes)) => Some(&bytes[..]),
             _ => None,
         })
+    }
+
+    /// About what it takes in memory.
+    fn size(&self) -> usize {
+        self.iter().map(|cell| size_of::<Value>() + cell.map_or(0, <[u8]>::len)).sum()
     }
 
     fn texts(&self) -> Vec<String> {
@@ -169,21 +176,24 @@ impl Connection {
     }
 
     /// Streams a result until `visit` returns false, and says whether it got to the end.
+    ///
+    /// `visit` runs outside the runtime, so it may use other connections.
     pub(super) fn query(
         &mut self,
         sql: &[u8],
         mut visit: impl FnMut(Cells) -> bool,
     ) -> Result<bool, Failure> {
         let Self { runtime, session: Some(session), .. } = self else { return Ok(false) };
-        runtime.block_on(async {
-            let mut result = session.query_iter(sql).await?;
-            while let Some(row) = result.next().await? {
-                if !visit(Cells(row)) {
-                    return Ok(false);
-                }
+        let mut result = runtime.block_on(session.query_iter(sql))?;
+        loop {
+            let group = runtime.block_on(next_group(&mut result))?;
+            if group.is_empty() {
+                return Ok(true);
             }
-            Ok(true)
-        })
+            if !group.into_iter().all(&mut visit) {
+                return Ok(false);
+            }
+        }
     }
 
     pub(super) fn texts(&mut self, sql: impl AsRef<[u8]>) -> Result<Vec<Vec<String>>, Failure> {
@@ -205,6 +215,22 @@ impl Connection {
     pub(super) fn last_insert_id(&self) -> Option<u64> {
         self.session.as_ref()?.last_insert_id()
     }
+}
+
+/// Empty at the result's end.
+async fn next_group(
+    result: &mut QueryResult<'_, 'static, TextProtocol>,
+) -> Result<Vec<Cells>, Failure> {
+    let mut group = Vec::new();
+    let mut bytes = 0;
+    while bytes < GROUP_BYTES
+        && let Some(row) = result.next().await?
+    {
+        let cells = Cells(row);
+        bytes += cells.size();
+        group.push(cells);
+    }
+    Ok(group)
 }
 
 impl Drop for Connection {
