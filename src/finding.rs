@@ -51,6 +51,8 @@ pub struct Finding {
     pub old: String,
     pub new: String,
     pub detail: Option<Box<Detail>>,
+    /// It is about a script or an iframe, which WordPress strips when most roles save.
+    pub needs_unfiltered_html: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -75,11 +77,16 @@ impl Finding {
             old: String::new(),
             new: String::new(),
             detail: None,
+            needs_unfiltered_html: false,
         }
     }
 
     pub fn showing(self, old: &[u8], new: &[u8]) -> Self {
         Self { old: old.to_str_lossy().into_owned(), new: new.to_str_lossy().into_owned(), ..self }
+    }
+
+    pub fn about_raw_html(self) -> Self {
+        Self { needs_unfiltered_html: true, ..self }
     }
 
     pub fn with(self, detail: Detail) -> Self {

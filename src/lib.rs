@@ -13,6 +13,7 @@ mod difference;
 mod early_sync;
 mod finding;
 mod journal;
+mod mistake;
 mod pipeline;
 mod rules;
 mod run;
@@ -21,6 +22,7 @@ mod store;
 #[cfg(test)]
 mod testing;
 mod text_file;
+mod unix;
 mod value;
 
 pub use cli::run;

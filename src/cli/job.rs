@@ -18,12 +18,13 @@ use crate::journal::redirects::Server;
 use crate::journal::{Status, digest};
 use crate::rules::{embeds, links};
 use crate::run::{self, Export, Import, Job, ScopeSettings, Sites, Task};
+use crate::site::Address;
 
 /// A resumed run may differ in all other arguments, none of which is written to its manifest.
 const DECISIVE: &str = "arguments old new old_url new_url folders into pairs map output export dump_database uploads home \
     tables skip_tables include_columns skip_columns skip_options post_type post_status include_guid url network \
     all_tables all_tables_with_prefix regex regex_flags regex_delimiter regex_limit ignore_case keys no_recurse_objects \
-    old_host keep_relative apply_unverified offline style";
+    old_host keep_relative apply_unverified offline style include_logs convert_oembeds";
 
 pub fn run(command: &Scan, matches: &ArgMatches) -> Result<Exit> {
     let (common, replace) = match command {
@@ -35,7 +36,7 @@ pub fn run(command: &Scan, matches: &ArgMatches) -> Result<Exit> {
         | Scan::Serialized { common }
         | Scan::Media(Media::Import { common, .. } | Media::Audit { common }) => (common, None),
     };
-    super::terminal::choose_colors(&common.output);
+    super::terminal::configure(&common.output);
     let Some(job) = build(command, common, matches)? else { return Ok(Exit::Finished) };
     let is_dump_on_stdout =
         !job.dry_run && job.export.as_ref().is_some_and(|export| export.path == Path::new("-"));
@@ -46,9 +47,9 @@ pub fn run(command: &Scan, matches: &ArgMatches) -> Result<Exit> {
     let progress =
         Progress::new(&common.output).with_preview(preview, job.dry_run, common).with_log(log);
     let summary = run::execute(&job, &progress, &*super::stop_flag()?);
-    progress.finish();
+    let warnings = progress.finish();
     let summary = summary?;
-    summary::print(&job, &summary, common, replace, out);
+    summary::print(&job, &summary, common, replace, &warnings, out);
     let total = summary.tally.total();
     Ok(match summary.folder.manifest.status {
         Status::Interrupted => Exit::Interrupted,
@@ -82,8 +83,8 @@ fn build(command: &Scan, common: &Common, matches: &ArgMatches) -> Result<Option
             repair(None, embeds)?
         }
         Scan::Move { old_url, new_url, .. } => Task::Move {
-            old: source::address("OLD_URL", old_url)?,
-            new: source::address("NEW_URL", new_url)?,
+            old: Address::typed("OLD_URL", old_url)?,
+            new: Address::typed("NEW_URL", new_url)?,
         },
         Scan::Serialized { .. } => Task::Lengths,
         Scan::Media(Media::Audit { .. }) => {
@@ -109,6 +110,7 @@ fn build(command: &Scan, common: &Common, matches: &ArgMatches) -> Result<Option
             Task::Replace(rule)
         }
     };
+    scope.spares_logs = task.is_repair() && !common.scope.include_logs;
     if common.source.dump.is_some() && export.is_none() && !dry_run {
         return Err(usage(
             "--dump is never changed; add --output FILE for the mended copy, or --dry-run to preview",
@@ -127,6 +129,7 @@ fn build(command: &Scan, common: &Common, matches: &ArgMatches) -> Result<Option
         export: export.filter(|_| !dry_run),
         start_after_id: common.run.start_after_id.clone(),
         resume: common.run.resume,
+        is_moved: common.run.moved_database,
         limit: Some(common.run.limit).filter(|&limit| limit > 0),
         batch_size: common.run.batch_size as usize,
         pause: Duration::from_millis(common.run.pause.into()),
@@ -163,6 +166,7 @@ fn scope(options: &ScopeOptions, is_search_replace: bool) -> ScopeSettings {
         post_types: list(&options.post_type),
         post_statuses: list(&options.post_status),
         include_guid: options.include_guid,
+        spares_logs: false,
     }
 }
 
@@ -171,11 +175,11 @@ fn links_of(options: &LinkOptions) -> Result<links::Settings> {
         old_hosts: options
             .old_host
             .iter()
-            .map(|host| source::address("--old-host", host))
-            .collect::<Result<_>>()?,
+            .map(|host| Address::typed("--old-host", host))
+            .collect::<Result<_, _>>()?,
         keep_relative: options.keep_relative,
         apply_unverified: options.apply_unverified,
-        choices: options.map.as_deref().map(sheet::choices).transpose()?.unwrap_or_default(),
+        map: options.map.as_deref().map(sheet::map).transpose()?.unwrap_or_default(),
     })
 }
 
@@ -189,12 +193,14 @@ fn repair(links: Option<links::Settings>, options: &EmbedOptions) -> Result<Task
         cdn: service("--datawrapper-cdn", &options.datawrapper_cdn)?,
         token: source::variable("DATAWRAPPER_API_TOKEN").map(|token| token.trim().to_owned()),
         republish: options.republish,
+        republish_old: options.republish_old,
+        is_dry_run: false,
         wants_iframe: options.style == Style::Iframe,
     };
     let style = if settings.wants_iframe { embeds::Style::Iframe } else { embeds::Style::Script };
     Ok(Task::Repair {
         links,
-        embeds: Some(style),
+        embeds: Some(embeds::Settings { style, convert_oembeds: options.convert_oembeds }),
         datawrapper: (!options.offline).then_some(settings),
     })
 }

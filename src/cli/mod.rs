@@ -1,5 +1,6 @@
 //! The command line: arguments in; progress, a summary and an exit status out.
 
+mod command_line;
 mod commands;
 mod job;
 mod options;
@@ -22,8 +23,10 @@ use anyhow::Result;
 use clap::{ArgMatches, CommandFactory, FromArgMatches};
 use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
 
+use self::command_line::CommandLine;
 use self::commands::{Cli, Command};
 use self::terminal::Stream;
+use crate::mistake::Mistake;
 
 /// The exit statuses, which scripts rely on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,19 +39,18 @@ enum Exit {
 }
 
 /// An error in the arguments themselves.
-#[derive(Debug)]
-struct Usage(String);
-
-impl std::error::Error for Usage {}
-
-impl std::fmt::Display for Usage {
-    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        out.write_str(&self.0)
-    }
+fn usage(message: impl Into<String>) -> anyhow::Error {
+    Mistake::of_usage(message).into()
 }
 
-fn usage(message: impl Into<String>) -> anyhow::Error {
-    Usage(message.into()).into()
+fn report_failure(error: &anyhow::Error, command_line: CommandLine) -> Exit {
+    let mistake = error.downcast_ref::<Mistake>();
+    let mut message = format!("{error:#}");
+    if let Some(correction) = mistake.and_then(|mistake| mistake.correction.as_ref()) {
+        message += &format!("\n  probably meant: {}", command_line.corrected(correction));
+    }
+    terminal::error(&message);
+    if mistake.is_some_and(|mistake| mistake.is_usage) { Exit::Usage } else { Exit::Failed }
 }
 
 /// Runs the `wpmend` command. The first argument is the program's name.
@@ -59,11 +61,11 @@ fn usage(message: impl Into<String>) -> anyhow::Error {
 pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> ExitCode {
     let arguments =
         search_replace::with_options_after_command(arguments.into_iter().map(Into::into).collect());
+    let command_line = CommandLine::new(&arguments);
     let exit = match Cli::command().try_get_matches_from(arguments) {
-        Ok(matches) => dispatch(&matches).unwrap_or_else(|error| {
-            terminal::error(&format!("{error:#}"));
-            if error.is::<Usage>() { Exit::Usage } else { Exit::Failed }
-        }),
+        Ok(matches) => {
+            dispatch(&matches).unwrap_or_else(|error| report_failure(&error, command_line))
+        }
         Err(error) if error.use_stderr() => {
             Stream::Stderr.write(&terminal::without_password(&error.render().ansi().to_string()));
             Exit::Usage

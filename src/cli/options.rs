@@ -74,6 +74,9 @@ pub struct RunOptions {
     /// Continue the latest unfinished run, which must have had the same arguments
     #[arg(long)]
     pub resume: bool,
+    /// With --resume: the database is the run's own, although its server or its name has changed
+    #[arg(long, requires = "resume")]
+    pub moved_database: bool,
     /// Skip posts up to and including ID. TABLE:KEY starts inside any table
     #[arg(long, value_name = "ID")]
     pub start_after_id: Option<String>,
@@ -115,6 +118,9 @@ pub struct ScopeOptions {
     /// Also change guids, which makes feed readers show old posts as new
     #[arg(long)]
     pub include_guid: bool,
+    /// Let repairs also change log tables and lists of redirects
+    #[arg(long)]
+    pub include_logs: bool,
     /// Only the site of a network that has this address
     #[arg(long, value_name = "URL")]
     pub url: Option<String>,
@@ -169,7 +175,7 @@ pub struct LinkOptions {
     /// Do not put the site's address before root-relative links
     #[arg(long)]
     pub keep_relative: bool,
-    /// Without an uploads folder, give unknown links their sanitized names all the same
+    /// Without an uploads folder, make the changes that would only be proposed
     #[arg(long)]
     pub apply_unverified: bool,
     /// Apply choices: a CSV of old,new rows, or a report.csv with `new` filled in
@@ -198,6 +204,12 @@ pub struct EmbedOptions {
     /// Publish a chart again if the CDN has lost it. This cannot be undone
     #[arg(long, conflicts_with = "offline")]
     pub republish: bool,
+    /// With --republish: also publish a chart that predates script embeds, so that it gets one
+    #[arg(long, requires = "republish")]
+    pub republish_old: bool,
+    /// Also turn embed blocks and bare addresses into raw HTML, which an Author's save strips
+    #[arg(long)]
+    pub convert_oembeds: bool,
     /// Where API requests go, with its /v3
     #[arg(long, value_name = "URL", default_value = datawrapper::API)]
     pub datawrapper_api: String,

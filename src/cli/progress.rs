@@ -21,6 +21,7 @@ pub struct Progress {
     bar: ProgressBar,
     preview: Mutex<Option<Preview>>,
     log: Mutex<Option<Log>>,
+    warnings: Mutex<Vec<String>>,
 }
 
 struct Preview {
@@ -36,7 +37,7 @@ impl Progress {
         if !bar.is_hidden() {
             bar.enable_steady_tick(Duration::from_millis(200));
         }
-        Self { bar, preview: Mutex::new(None), log: Mutex::new(None) }
+        Self { bar, preview: Mutex::new(None), log: Mutex::new(None), warnings: Mutex::default() }
     }
 
     pub fn with_preview(self, out: Stream, dry_run: bool, common: &Common) -> Self {
@@ -59,11 +60,13 @@ impl Progress {
         }
     }
 
-    pub fn finish(self) {
+    /// Returns the warnings that were printed.
+    pub fn finish(self) -> Vec<String> {
         self.bar.finish_and_clear();
         if let Ok(Some(Preview { out, left_out: left_out @ 1.., .. })) = self.preview.into_inner() {
             out.line(&format!("… and {left_out} more; --verbose shows them all.\n"));
         }
+        self.warnings.into_inner().unwrap_or_default()
     }
 }
 
@@ -87,6 +90,11 @@ impl Observer for Progress {
     fn advance(&self, table: &str, amount: u64) {
         self.bar.inc(amount);
         self.bar.set_message(terminal::plain(table));
+    }
+
+    fn warn(&self, warning: &str) {
+        self.bar.suspend(|| terminal::warning(warning));
+        lock(&self.warnings).push(warning.to_owned());
     }
 
     fn rows(&self, rows: &[RowOutcome]) -> Result<()> {

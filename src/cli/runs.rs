@@ -65,13 +65,14 @@ pub fn as_json(run: &RunFolder, tally: &Tally) -> serde_json::Value {
         "totals": tally.total(),
         "columns": summary::columns_as_json(tally),
         "left": tally.left,
+    "posts_of_filtered_authors": tally.posts_of_filtered_authors,
         "other_hosts": tally.other_hosts,
     })
 }
 
 pub fn run(arguments: &RunsArguments) -> Result<Exit> {
     let options = &arguments.output;
-    terminal::choose_colors(options);
+    terminal::configure(options);
     let Some(Show::Show { run, row, column, raw }) = &arguments.show else { return list(options) };
     let run = match run.as_str() {
         "latest" => RunFolder::latest(&options.backup_dir, |_| true)?

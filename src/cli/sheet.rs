@@ -7,9 +7,9 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, bail};
 use bstr::ByteSlice;
 
-use super::terminal::count;
+use super::terminal::{self, count};
 use crate::journal::report::unguarded;
-use crate::rules::links::{self, Choice};
+use crate::rules::links::{self, Choice, Map};
 use crate::text_file;
 
 const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
@@ -196,33 +196,51 @@ pub fn pairs(path: &Path, ignore_case: bool) -> Result<Vec<(String, String)>> {
     read().with_context(|| format!("cannot use --pairs {}", path.display()))
 }
 
-/// Rows without a `new`, and a report's rows about anything but links, choose nothing.
-pub fn choices(path: &Path) -> Result<Vec<Choice>> {
+/// Rows without a `new` choose nothing. Of a report, only the rows about doubtful links do.
+pub fn map(path: &Path) -> Result<Map> {
     let sheet =
         Sheet::read(path).with_context(|| format!("cannot use --map {}", path.display()))?;
-    let choice = |row: &Row| {
+    let mut map = Map::default();
+    let mut proposals = 0;
+    for row in &sheet.rows {
         let [old, new] =
             [sheet.old, sheet.new].map(|column| unguarded(row.cells[column].trim()).to_owned());
         let is_link =
-            sheet.cell(row, "rule").is_none_or(|rule| rule.eq_ignore_ascii_case(links::NAME));
-        let is_file_name = sheet.cell(row, "reason") == Some(links::FILE_NAME_REASON);
-        let is_doubtful = sheet.cell(row, "action").is_none_or(|action| {
-            ["missing", "ambiguous", "unverified"].contains(&action.to_lowercase().as_str())
-        });
-        let place = sheet
-            .cell(row, "table")
-            .zip(sheet.cell(row, "key"))
-            .map(|(table, key)| (table.to_owned(), key.to_owned()));
-        let source = format!("{}, line {}", path.display(), row.line);
-        (is_link && !is_file_name && !new.is_empty()).then_some(Choice {
-            source,
+            sheet.cell(row, "rule").is_none_or(|rule| rule.eq_ignore_ascii_case(links::NAME))
+                && sheet.cell(row, "reason") != Some(links::FILE_NAME_REASON);
+        let action = sheet.cell(row, "action").map(str::to_lowercase);
+        map.hosts.extend(sheet.cell(row, "permalink").and_then(host_of));
+        if is_link && action.is_some() {
+            map.hosts.extend(host_of(&old));
+        }
+        if !is_link || new.is_empty() {
+            continue;
+        }
+        if matches!(action.as_deref(), Some("fixed" | "would-fix" | "skipped" | "conflict")) {
+            proposals += 1;
+            continue;
+        }
+        let place = sheet.cell(row, "table").zip(sheet.cell(row, "key"));
+        map.choices.push(Choice {
+            source: format!("{}, line {}", path.display(), row.line),
             old,
             new,
-            row: place,
-            is_general: is_doubtful,
-        })
-    };
-    Ok(sheet.rows.iter().filter_map(choice).collect())
+            row: place.map(|(table, key)| (table.to_owned(), key.to_owned())),
+        });
+    }
+    if proposals > 0 {
+        terminal::note(&format!(
+            "{}: {} with wpmend's own changes will be decided afresh. To overrule one, set its action to `missing`.",
+            path.display(),
+            count(proposals, "row")
+        ));
+    }
+    Ok(map)
+}
+
+fn host_of(link: &str) -> Option<String> {
+    let (_, rest) = link.split_once("//").filter(|(scheme, _)| !scheme.contains('/'))?;
+    Some(rest.split(['/', '?']).next()?.to_lowercase())
 }
 
 #[cfg(test)]

@@ -52,14 +52,6 @@ pub fn login(options: &LoginOptions) -> Result<Login> {
     login_with(options, config(options, false)?.as_ref())
 }
 
-pub fn address(what: &str, text: &str) -> Result<Address> {
-    Address::parse(text).ok_or_else(|| {
-        usage(format!(
-            "{what} '{text}' is not a site's address; expected one like https://example.org/blog"
-        ))
-    })
-}
-
 pub fn origin(common: &Common) -> Result<Origin> {
     let source = &common.source;
     let config = config(&common.login, source.dump.is_some())?;
@@ -73,7 +65,7 @@ pub fn origin(common: &Common) -> Result<Origin> {
         (None, Some(config)) => config.table_prefix()?.map(str::to_owned),
         (given, _) => given.clone(),
     };
-    let home = source.home.as_ref().map(|home| address("--home", home)).transpose()?;
+    let home = source.home.as_ref().map(|home| Address::typed("--home", home)).transpose()?;
     let home = home.map(|home| Address { scheme: home.scheme.or(Some("https".into())), ..home });
     Ok(Origin {
         database,

@@ -2,6 +2,7 @@
 
 use serde_json::json;
 
+use super::command_line::quoted;
 use super::options::{Common, Format};
 use super::search_replace::SearchReplace;
 use super::terminal::{self, STRONG, Stream, count};
@@ -15,6 +16,7 @@ pub fn print(
     summary: &Summary,
     common: &Common,
     replace: Option<&SearchReplace>,
+    early_warnings: &[String],
     out: Stream,
 ) {
     let (notes, next) = (notes(job, summary), next_steps(job, summary));
@@ -25,7 +27,9 @@ pub fn print(
     };
     match (common.output.format, replace) {
         _ if common.output.quiet => {}
-        (Format::Json, _) => return out.json(&as_json(summary, &notes, &next)),
+        (Format::Json, _) => {
+            return out.json(&as_json(summary, &[early_warnings, &notes].concat(), &next));
+        }
         (Format::Count, _) => out.line(&summary.tally.total().cells_changed.to_string()),
         (Format::Table, Some(replace)) => {
             replace.print_result(job, summary, out);
@@ -41,7 +45,7 @@ pub fn print(
         .notices
         .iter()
         .cloned()
-        .chain(warnings(summary))
+        .chain(warnings(job, summary))
         .for_each(|warning| terminal::warning(&warning));
 }
 
@@ -124,12 +128,18 @@ fn notes(job: &Job, summary: &Summary) -> Vec<String> {
     if job.task.needs_media() && !summary.has_uploads_folder {
         notes.push("There is no uploads folder, so only the media library showed which files exist; --uploads DIR gives one.".into());
     }
+    if summary.tally.posts_of_filtered_authors > 0 {
+        notes.push(format!(
+            "Changed posts whose author lacks unfiltered_html: {}. That author's next save strips the chart; running this again then restores it.",
+            summary.tally.posts_of_filtered_authors
+        ));
+    }
     notes.extend(summary.notices.iter().cloned());
     notes
 }
 
 /// What must be said even with `--quiet`.
-fn warnings(summary: &Summary) -> Vec<String> {
+fn warnings(job: &Job, summary: &Summary) -> Vec<String> {
     let mut warnings = Vec::new();
     let total = summary.tally.total();
     if total.unfinished() > 0 {
@@ -147,16 +157,12 @@ fn warnings(summary: &Summary) -> Vec<String> {
         } else {
             "was interrupted"
         };
-        let quoted = |value: &String| {
-            if value.contains(|c: char| !c.is_alphanumeric() && !"_:,.-".contains(c)) {
-                format!("'{}'", value.replace('\'', "'\\''"))
-            } else {
-                value.clone()
-            }
-        };
+        // What went into a pipe cannot be added to.
+        let is_piped = job.export.as_ref().is_some_and(|export| export.path.as_os_str() == "-");
         let or_start = summary
             .start_after_id
             .as_ref()
+            .filter(|_| !is_piped)
             .map(|position| format!(", or with --start-after-id {}", quoted(position)));
         warnings
             .push(format!("The run {how}. Go on with --resume{}", or_start.unwrap_or_default()));
@@ -167,7 +173,7 @@ fn warnings(summary: &Summary) -> Vec<String> {
 fn next_steps(job: &Job, summary: &Summary) -> Vec<String> {
     let (tally, folder, total) = (&summary.tally, &summary.folder, summary.tally.total());
     let mut steps = vec![format!("Review {}", folder.path.join(review::NAME).display())];
-    steps.extend(warnings(summary));
+    steps.extend(warnings(job, summary));
     let mut hosts: Vec<_> = tally.other_hosts.iter().collect();
     hosts.sort_by_key(|(_, count)| std::cmp::Reverse(**count));
     for (host, links) in hosts.into_iter().take(3) {
@@ -185,7 +191,7 @@ fn next_steps(job: &Job, summary: &Summary) -> Vec<String> {
             .map(|file| format!("Add the redirects in {} to the web server", file.display())),
     );
     if let Task::Move { old, new } = &job.task {
-        steps.push(config_advice(job, old, new, summary.is_network));
+        steps.extend(config_advice(job, old, new, summary));
     }
     let has_changes = total.cells_changed + tally.files_imported > 0;
     match &job.export {
@@ -229,11 +235,14 @@ fn next_steps(job: &Job, summary: &Summary) -> Vec<String> {
     steps
 }
 
-fn config_advice(job: &Job, old: &Address, new: &Address, is_network: bool) -> String {
+fn config_advice(job: &Job, old: &Address, new: &Address, summary: &Summary) -> Option<String> {
     let mut changes = Vec::new();
-    if is_network {
+    // Only the network's own address is in wp-config.php, and not that of one of its sites.
+    let network_row = summary.tally.columns.get(&format!("{}site", summary.table_prefix));
+    if network_row.is_some_and(|columns| columns.values().any(|counts| counts.cells_changed > 0)) {
+        let folder = summary.home.as_ref().and_then(|home| old.path_to(home)).unwrap_or_default();
         changes.push(format!(
-            "set DOMAIN_CURRENT_SITE to '{}' and PATH_CURRENT_SITE to '{}/'",
+            "set DOMAIN_CURRENT_SITE to '{}' and PATH_CURRENT_SITE to '{}{folder}/'",
             new.host, new.path
         ));
     }
@@ -250,15 +259,16 @@ fn config_advice(job: &Job, old: &Address, new: &Address, is_network: bool) -> S
             .config
             .as_ref()
             .and_then(|config| config.text(name))
-            .is_some_and(|value| value.contains(&old.host))
+            .and_then(|value| Address::parse(value.trim_start_matches('.')))
+            .is_some_and(|address| old.path_to(&address).is_some())
     };
-    match constants.into_iter().filter(names_old).collect::<Vec<_>>().join(", ") {
-        found if found.is_empty() => {
-            changes.push(format!("if WP_HOME or WP_SITEURL is defined, move it to {new}"))
-        }
-        found => changes.push(format!("move {found} to {new}")),
+    let found: Vec<_> = constants.into_iter().filter(names_old).collect();
+    if !found.is_empty() {
+        changes.push(format!("move {} to {new}", found.join(", ")));
+    } else if !summary.is_network {
+        changes.push(format!("if WP_HOME or WP_SITEURL names {old}, move it to {new}"));
     }
-    format!("In wp-config.php, {}", changes.join("; "))
+    (!changes.is_empty()).then(|| format!("In wp-config.php, {}", changes.join("; ")))
 }
 
 pub fn columns_as_json(tally: &Tally) -> Vec<serde_json::Value> {

@@ -2,6 +2,7 @@
 
 use std::io::{IsTerminal, Write};
 use std::sync::LazyLock;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use anstyle::{AnsiColor, Style};
 use comfy_table::presets::ASCII_FULL_CONDENSED;
@@ -17,7 +18,10 @@ pub const STRONG: Style = Style::new().bold();
 
 const BOXED: TableStyle = ASCII_FULL_CONDENSED.header_separator(LineStyle::new('+', '-', '+', '+'));
 
-pub fn choose_colors(options: &OutputOptions) {
+static IS_QUIET: AtomicBool = AtomicBool::new(false);
+
+pub fn configure(options: &OutputOptions) {
+    IS_QUIET.store(options.quiet, Ordering::Relaxed);
     if options.no_color {
         anstream::ColorChoice::Never.write_global();
     }
@@ -55,6 +59,13 @@ pub fn without_password(message: &str) -> String {
 pub fn error(message: &str) {
     Stream::Stderr
         .line(&format!("{BAD}error:{BAD:#} {}", plain_keeping(&without_password(message), "\n")));
+}
+
+/// What is worth knowing, and no cause for worry. `--quiet` leaves it out.
+pub fn note(message: &str) {
+    if !IS_QUIET.load(Ordering::Relaxed) {
+        Stream::Stderr.line(&plain(message));
+    }
 }
 
 pub fn warning(message: &str) {

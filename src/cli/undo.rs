@@ -38,7 +38,7 @@ pub fn run(arguments: &UndoArguments) -> Result<Exit> {
             "a run never changes its dump, so the input file is the backup and there is nothing to undo",
         ));
     }
-    terminal::choose_colors(&arguments.output);
+    terminal::configure(&arguments.output);
     let undo = Undo {
         login: source::login(&arguments.login)?,
         backup_dir: arguments.output.backup_dir.clone(),

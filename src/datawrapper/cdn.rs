@@ -1,5 +1,8 @@
 //! What Datawrapper's CDN serves of a chart.
 
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use bstr::ByteSlice;
 
 use super::Verdict;
@@ -7,7 +10,14 @@ use super::http::{Answer, Service};
 
 const MAX_REFRESHES: usize = 10;
 
-pub struct Cdn(Service);
+/// A file that the CDN has whatever becomes of any chart.
+const ALWAYS_THERE: &str = "/lib/embed.min.js";
+
+pub struct Cdn {
+    service: Service,
+    has_served: AtomicBool,
+    serves_library: OnceLock<bool>,
+}
 
 pub struct Assets {
     /// Of the asset that was wanted.
@@ -29,15 +39,41 @@ impl Assets {
 
 impl Cdn {
     pub fn new(base: &str) -> Self {
-        Self(Service::new(base, None))
+        Self {
+            service: Service::new(base, None),
+            has_served: AtomicBool::new(false),
+            serves_library: OnceLock::new(),
+        }
+    }
+
+    /// Unless it has, its refusals may be a firewall's, and say nothing about a chart.
+    pub fn has_served_something(&self) -> bool {
+        self.has_served.load(Ordering::Relaxed)
+            || *self.serves_library.get_or_init(|| self.script(ALWAYS_THERE) == Answer::Status(200))
+    }
+
+    /// A proxy may answer with a page of its own, and with 200.
+    fn script(&self, path: &str) -> Answer {
+        match self.service.send("GET", path) {
+            (Answer::Status(200), body) if body.trim_ascii_start().starts_with(b"<") => {
+                Answer::None
+            }
+            (answer, _) => answer,
+        }
     }
 
     pub fn is_down(&self) -> bool {
-        self.0.is_down()
+        self.service.is_down()
     }
 
     pub fn assets(&self, id: &str, wants_iframe: bool) -> Assets {
-        let (script, _) = self.0.send("GET", &format!("/{id}/embed.js"));
+        let assets = self.ask_for_assets(id, wants_iframe);
+        self.has_served.fetch_or(assets.has_script || assets.page.is_some(), Ordering::Relaxed);
+        assets
+    }
+
+    fn ask_for_assets(&self, id: &str, wants_iframe: bool) -> Assets {
+        let script = self.script(&format!("/{id}/embed.js"));
         let (has_script, lacks_script) =
             (script == Answer::Status(200), matches!(script, Answer::Status(403 | 404 | 410)));
         if !(lacks_script || has_script && wants_iframe) {
@@ -56,7 +92,7 @@ impl Cdn {
     fn page(&self, id: &str) -> (Answer, Option<u32>) {
         let mut version = None;
         for _ in 0..MAX_REFRESHES {
-            let (answer, body) = self.0.send(
+            let (answer, body) = self.service.send(
                 "GET",
                 &version.map_or_else(|| format!("/{id}/"), |version| format!("/{id}/{version}/")),
             );

@@ -45,6 +45,10 @@ pub struct Service {
 impl Service {
     pub fn new(base: &str, token: Option<String>) -> Self {
         let is_local = ["//127.", "//localhost", "//[::1]"].iter().any(|host| base.contains(host));
+        #[expect(
+            deprecated,
+            reason = "ring has no post-quantum key exchange, but builds far faster than aws-lc"
+        )]
         let provider = Arc::new(rustls::crypto::ring::default_provider());
         let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(provider).build();
         let config = Agent::config_builder()

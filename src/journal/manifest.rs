@@ -52,6 +52,20 @@ impl Manifest {
     pub const FORMAT: u32 = 1;
 }
 
+impl Target {
+    pub fn is_database(&self) -> bool {
+        matches!(self, Self::Database(_))
+    }
+
+    /// A server's host name changes with a new container or a failover, and its database's does not.
+    pub fn may_be(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Database(one), Self::Database(other)) => one.name == other.name,
+            _ => self == other,
+        }
+    }
+}
+
 impl Status {
     pub fn is_resumable(self) -> bool {
         matches!(self, Self::Running | Self::Stopped | Self::Interrupted | Self::Failed)

@@ -35,6 +35,8 @@ pub struct Tally {
     /// Links on other hosts that name this site's files, by host.
     pub other_hosts: BTreeMap<String, u64>,
     pub changed_elementor_data: bool,
+    /// Changed posts with a script or an iframe that their author's next save would strip.
+    pub posts_of_filtered_authors: u64,
 }
 
 /// Allocates the key only for a new entry.

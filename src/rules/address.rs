@@ -6,7 +6,8 @@ use regex::bytes::{Regex, RegexBuilder};
 
 use super::Proposals;
 use crate::finding::{Action, Finding};
-use crate::site::Address;
+use crate::mistake::{Correction, Mistake};
+use crate::site::{Address, Network};
 use crate::value::{
     Edit, Prefilter, Proposal, Reach, Text, has_word_at, skip_back_while, skip_while,
 };
@@ -71,6 +72,30 @@ impl Move {
 
     pub fn prefilter(&self) -> Prefilter {
         Prefilter::new([Self::name_of(&self.old.host)], true)
+    }
+
+    /// Refuses a move that would double the site's folder, and warns of one that leaves the site.
+    pub fn check(&self, network: &Network) -> Result<Option<String>, Mistake> {
+        let (old, new) = (&self.old, &self.new);
+        let homes = || network.sites.iter().filter_map(|site| site.home.as_ref());
+        let Some(home) = homes().next() else { return Ok(None) };
+        if let Some(folder) = old.path_to(home).filter(|folder| !folder.is_empty())
+            && new.path.ends_with(folder)
+            && new.path_to(home).is_none()
+        {
+            let cause = format!("the site is at {home}, so it would move to {new}{folder}");
+            return Err(Mistake::new(cause)
+                .corrected(Correction::Value { given: old.to_string(), meant: home.to_string() }));
+        }
+        if homes().any(|home| old.path_to(home).is_some()) {
+            return Ok(None);
+        }
+        let mut warning =
+            format!("The site's address is {home}. Links to {old} are moved, and the site is not.");
+        if new.path_to(home).is_none() {
+            warning += &format!(" To move the site: wpmend move {home} {new}");
+        }
+        Ok(Some(warning))
     }
 
     /// The new domain and path of a row of `blogs` or `site`.

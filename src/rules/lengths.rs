@@ -1,14 +1,18 @@
 //! Mends the lengths in damaged serialized values.
 
-use super::{Mended, Proposals};
+use bstr::ByteSlice;
+
+use super::{Mended, Origin, Proposals, secrets};
 use crate::finding::{Action, Finding};
-use crate::value::lengths::{self, Unmendable};
+use crate::value::lengths::{self, Repair, Unmendable};
 use crate::value::{Edit, Place, Proposal, Reach, Text, splice};
 
 pub const NAME: &str = "serialized";
 /// Each pass can uncover a damaged value inside JSON inside the one that it mended.
 const MAX_PASSES: usize = 16;
 const EXCERPT: usize = 80;
+/// So far before a nested value is the key under which it is stored.
+const KEY_REACH: usize = 64;
 
 pub fn mend(value: &[u8], pass: impl Fn(&[u8]) -> Mended) -> Mended {
     let mut mended = pass(value);
@@ -30,40 +34,67 @@ pub fn mend(value: &[u8], pass: impl Fn(&[u8]) -> Mended) -> Mended {
     mended
 }
 
-pub fn scan(text: &Text, out: &mut Proposals) {
+pub fn scan(text: &Text, origin: &Origin, out: &mut Proposals) {
     if *text.place != Place::Damaged {
         return;
     }
-    let (old, whole) = (text.bytes, 0..text.bytes.len());
-    let excerpt = |bytes: &[u8], from: usize| bytes[from..bytes.len().min(from + EXCERPT)].to_vec();
-    let new = match lengths::mend(old)
-        .and_then(|new| if new == old { Err(Unmendable::NoReading) } else { Ok(new) })
-    {
-        Ok(new) => new,
-        Err(why) => {
-            let reason = match why {
-                Unmendable::NoReading => {
-                    "no choice of lengths makes the value readable; it may be cut off"
-                }
-                Unmendable::SeveralReadings => "several choices of lengths make the value readable",
-                Unmendable::LostNulBytes => {
-                    "the names of an object's properties have lost their NUL bytes"
-                }
-                Unmendable::TooManyCandidates => {
-                    "there are too many choices of lengths to prove one of them right"
-                }
-            };
-            let finding =
-                Finding::new(NAME, Action::Skipped, reason).showing(&excerpt(old, 0), b"");
-            return out.push(Proposal::remark(whole, Reach::Markup, Some(finding)));
+    match lengths::mend(text.bytes) {
+        Ok(repair) if !repair.edits.is_empty() => {
+            let mut finding = Some(describe(&repair, text, origin));
+            for edit in repair.edits {
+                out.push(Proposal::edit(edit, Reach::Markup, finding.take()));
+            }
+        }
+        Ok(_) => out.push(refusal(text, Unmendable::NoReading)),
+        Err(why) => out.push(refusal(text, why)),
+    }
+}
+
+/// Where a string ends is unknown here, so only what stands before the first one is shown.
+fn refusal(text: &Text, why: Unmendable) -> Proposal<Finding> {
+    let reason = match why {
+        Unmendable::NoReading => "no choice of lengths makes the value readable; it may be cut off",
+        Unmendable::SeveralReadings => "several choices of lengths make the value readable",
+        Unmendable::LostNulBytes => "the names of an object's properties have lost their NUL bytes",
+        Unmendable::TooManyCandidates => {
+            "there are too many choices of lengths to prove one of them right"
         }
     };
-    let edits = lengths::changed_numbers(old, &new);
-    let from = edits.first().map_or(0, |edit| edit.span.start.saturating_sub(2));
-    let reason = format!("wrong lengths: {}", edits.len());
-    let mut finding = Some(
-        Finding::new(NAME, Action::Fixed, reason)
-            .showing(&excerpt(old, from), &excerpt(&new, from)),
-    );
-    out.extend(edits.into_iter().map(|edit| Proposal::edit(edit, Reach::Markup, finding.take())));
+    let head = text.bytes.split_str("\"").next().unwrap_or_default();
+    let shown = [&head[..head.len().min(EXCERPT)], "…".as_bytes()].concat();
+    let finding = Finding::new(NAME, Action::Skipped, reason).showing(&shown, b"");
+    Proposal::remark(0..text.bytes.len(), Reach::Markup, Some(finding))
+}
+
+/// Shows the first damaged string and none of its neighbours, which may be passwords.
+fn describe(repair: &Repair, text: &Text, origin: &Origin) -> Finding {
+    let bytes = text.bytes;
+    let mut reason = format!("wrong lengths: {}", repair.strings.len());
+    if repair.strings.iter().any(|string| string.had_placeholders) {
+        reason += "; WordPress's placeholder became a percent sign again";
+    }
+    let finding = Finding::new(NAME, Action::Fixed, reason);
+    let Some(first) = repair.strings.first() else { return finding };
+
+    let keys = first.keys.iter().map(|key| &bytes[key.clone()]);
+    let outer_keys =
+        text.ancestry().map(|(_, parent, at)| &parent.bytes[at.saturating_sub(KEY_REACH)..at]);
+    let names = [origin.name, origin.column.as_bytes(), &bytes[first.content.clone()]];
+    let is_secret = keys.chain(outer_keys).chain(names).any(secrets::is_named_in);
+
+    let own = repair
+        .edits
+        .iter()
+        .filter(|edit| (first.digits.start..first.content.end).contains(&edit.span.start));
+    let old = &bytes[..first.content.end];
+    let new = splice(old, own);
+    let excerpt = |string: &[u8]| {
+        let (digits, content) =
+            string[first.digits.start..].split_once_str(":").unwrap_or_default();
+        // The content is with its opening quote.
+        let shown = if is_secret { 1 } else { EXCERPT.min(content.len()) };
+        let end = if shown < content.len() { "…\"" } else { "\"" };
+        [b"s:", digits, b":", &content[..shown], end.as_bytes()].concat()
+    };
+    finding.showing(&excerpt(old), &excerpt(&new))
 }

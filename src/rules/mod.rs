@@ -6,6 +6,8 @@ pub mod embeds;
 mod lengths;
 pub mod links;
 pub mod replace;
+pub mod replace_check;
+mod secrets;
 
 use self::address::Move;
 use self::audit::Audit;
@@ -33,11 +35,25 @@ pub struct Origin<'a> {
     pub table: &'a str,
     /// Only set if the rule asks for it.
     pub key: &'a str,
-    pub is_post_content: bool,
+    pub column: &'a str,
+    /// The table's name without its site's prefix. Empty for a table that is not WordPress's.
+    pub role: &'a str,
+    /// The row's `meta_key` or `option_name`.
+    pub name: &'a [u8],
     /// The attachment whose file names the value holds.
     pub attachment: Option<u64>,
     /// The value is a post's `_thumbnail_id`.
     pub is_thumbnail_id: bool,
+}
+
+impl Origin<'_> {
+    pub fn is_post_content(&self) -> bool {
+        self.role == "posts" && self.column == "post_content"
+    }
+
+    pub fn is_comment(&self) -> bool {
+        matches!(self.role, "comments" | "commentmeta")
+    }
 }
 
 #[derive(Default)]
@@ -123,7 +139,9 @@ impl<'a> Mender<'a> {
                 self.rewrite(value, prefilter, &mut |text, out| audit.scan(text, origin, out))
             }
             Rule::Lengths => lengths::mend(value, |value| {
-                self.rewrite(value, &self.prefilter, &mut lengths::scan)
+                self.rewrite(value, &self.prefilter, &mut |text, out| {
+                    lengths::scan(text, origin, out)
+                })
             }),
         }
     }

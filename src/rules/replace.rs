@@ -106,6 +106,14 @@ impl Replace {
         }))
     }
 
+    /// OLD and NEW, if they are one plain text each.
+    pub fn only_pair(&self) -> Option<(&str, &str)> {
+        match &self.search {
+            Search::Texts { pairs, .. } if pairs.len() == 1 => Some((&pairs[0].0, &pairs[0].1)),
+            _ => None,
+        }
+    }
+
     pub fn prefilter(&self) -> Prefilter {
         match &self.search {
             Search::Texts { pairs, matcher } => Prefilter::new(

@@ -9,7 +9,7 @@ use anyhow::Result;
 use super::pass::Pass;
 use super::recorder::Recorder;
 use super::{Database, RowOutcome, dump, live};
-use crate::datawrapper::{Client, Settings, Verdict};
+use crate::datawrapper::{Client, Hooks, Settings, Verdict};
 use crate::finding::Action;
 use crate::rules::embeds::{Chart, Official};
 use crate::store::Source;
@@ -55,22 +55,19 @@ pub fn check(
         return Ok(HashMap::new());
     }
     pass.observer.stage("Checking charts", Some(ids.len() as u64));
-    let client = Client::new(&Settings {
-        republish: settings.republish && !pass.job.dry_run,
-        ..settings.clone()
-    });
+    let client = Client::new(&Settings { is_dry_run: pass.job.dry_run, ..settings.clone() });
     let folder = &recorder.folder;
     let published = std::fs::read_to_string(folder.path.join(PUBLISHED)).unwrap_or_default();
     let may_publish = |id: &str| {
         !published.lines().any(|earlier| earlier == id) && folder.log(PUBLISHED, id).is_ok()
     };
-    let checks = client.check_all(&ids, &may_publish, pass.stop, &|| pass.observer.advance("", 1));
-
-    recorder.notices.extend(client.notices());
-    let needed = checks.values().filter(|check| check.republish_status == "needed").count();
-    if needed > 0 {
-        recorder.notices.push(format!("Charts to publish again: {needed}. A real run with --republish does that, and it cannot be undone."));
-    }
+    let hooks = Hooks {
+        may_publish: &may_publish,
+        on_checked: &|| pass.observer.advance("", 1),
+        warn: &|warning| pass.observer.warn(warning),
+    };
+    let checks = client.check_all(&ids, &hooks, pass.stop);
+    recorder.notices.extend(client.notices(&checks));
     let mut charts = HashMap::new();
     for (id, check) in checks {
         let official = check.codes.iter().find_map(|code| Official::from_code(&id, code));

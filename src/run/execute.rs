@@ -7,6 +7,7 @@ use std::sync::atomic::AtomicBool;
 
 use anyhow::{Context, Result, anyhow};
 
+use super::earlier_output::{self, EarlierWork};
 use super::folders::{new_run, unfinished_run};
 use super::media::Importer;
 use super::opened::{self, Opened};
@@ -14,10 +15,10 @@ use super::pass::Run;
 use super::position::Position;
 use super::recorder::Recorder;
 use super::scope::{Scope, Treatment};
-use super::{Job, Observer, Task};
+use super::{Job, Observer, Task, warnings};
 use crate::journal::{Checkpoint, RunFolder, Status, Tally, redirects, report, review};
 use crate::rules::links::Links;
-use crate::site::Media;
+use crate::site::{Address, Media};
 use crate::store::Source;
 use crate::store::dump::Output;
 
@@ -33,6 +34,9 @@ pub struct Summary {
     pub notices: Vec<String>,
     pub redirects: Option<PathBuf>,
     pub is_network: bool,
+    pub table_prefix: String,
+    /// The main site's address before the run.
+    pub home: Option<Address>,
     pub has_uploads_folder: bool,
 }
 
@@ -60,16 +64,23 @@ pub fn execute(job: &Job, observer: &dyn Observer, stop: &AtomicBool) -> Result<
         None
     };
 
+    let warnings = warnings::all(job, &opened, &scope, &media)?;
+
     // A dump is written whole or not at all, so resuming one means reading it again from the start.
     let stood = earlier.as_ref().map(RunFolder::checkpoint).unwrap_or_default();
     let restarts = writer.is_none() || job.export.is_some();
-    let limit = job
-        .limit
-        .filter(|_| importer.is_none())
-        .map(|limit| limit.saturating_add(if restarts { stood.tally.rows_inspected } else { 0 }));
+    let repeated = match &earlier {
+        Some(run) => Some(EarlierWork {
+            start_after_id: run.manifest.start_after_id.clone(),
+            rows: if restarts { stood.tally.rows_inspected } else { 0 },
+        }),
+        None => earlier_output::work_to_repeat(job, &opened.target)?,
+    };
+    let EarlierWork { start_after_id: given_start, rows: repeated_rows } =
+        repeated.unwrap_or(EarlierWork { start_after_id: job.start_after_id.clone(), rows: 0 });
+    let limit =
+        job.limit.filter(|_| importer.is_none()).map(|limit| limit.saturating_add(repeated_rows));
     let checkpoint = if restarts { Checkpoint::default() } else { stood };
-    let given_start =
-        earlier.as_ref().map_or(&job.start_after_id, |run| &run.manifest.start_after_id).clone();
     let start =
         checkpoint.position.as_ref().filter(|_| importer.is_none()).or(given_start.as_ref());
     let start = start.map(|start| Position::parse(start, &scope, source)).transpose()?;
@@ -85,9 +96,15 @@ pub fn execute(job: &Job, observer: &dyn Observer, stop: &AtomicBool) -> Result<
         .map(|path| File::create(path).with_context(|| format!("cannot write {}", path.display())))
         .transpose()?;
 
-    let mut notices =
+    let notices =
         if let Source::Dump(dump) = source { dump.notices().to_vec() } else { Vec::new() };
-    let mut folder = earlier.map_or_else(|| new_run(job, &opened, &scope, &mut notices), Ok)?;
+    for warning in &warnings {
+        observer.warn(warning);
+    }
+    let mut folder = match earlier {
+        Some(folder) => folder,
+        None => new_run(job, &opened, &scope, given_start)?,
+    };
     if job.resume {
         folder.set_status(Status::Running)?;
     }
@@ -149,9 +166,7 @@ fn conclude(
             .and_then(|mut report| std::io::copy(&mut report, &mut file));
         copied.with_context(|| format!("cannot write {}", path.display()))?;
     }
-    let is_own_host = |host: &str| {
-        network.sites.iter().filter_map(|site| site.home.as_ref()).any(|home| home.has_host(host))
-    };
+    let is_own_host = |host: &str| network.has_host(host);
     let redirects =
         job.redirects.map(|server| redirects::write(&folder, server, is_own_host)).transpose()?;
     folder.set_status(status)?;
@@ -176,6 +191,8 @@ fn conclude(
         overlooked,
         notices,
         is_network: network.install.is_network,
+        table_prefix: network.install.prefix.clone(),
+        home: network.sites[0].home.clone(),
         has_uploads_folder: run.media.first().is_some_and(|media| media.disk.is_some()),
     })
 }

@@ -6,7 +6,7 @@ use super::Job;
 use super::opened::Opened;
 use super::scope::Scope;
 use crate::clock;
-use crate::journal::{Manifest, RunFolder, Status};
+use crate::journal::{Manifest, RunFolder, Status, Target};
 
 fn is_same_job(job: &Job, run: &RunFolder) -> bool {
     run.manifest.command == job.command && run.manifest.arguments == job.arguments
@@ -25,7 +25,7 @@ pub fn unfinished_run(job: &Job, opened: &Opened) -> Result<RunFolder> {
         return Ok(run);
     }
     let here = RunFolder::latest(&job.backup_dir, |run| is_open(run) && is_here(run))?;
-    let Some(run) =
+    let Some(mut run) =
         here.map_or_else(|| RunFolder::latest(&job.backup_dir, is_open), |run| Ok(Some(run)))?
     else {
         bail!(
@@ -33,15 +33,30 @@ pub fn unfinished_run(job: &Job, opened: &Opened) -> Result<RunFolder> {
             job.backup_dir.display()
         );
     };
-    let Manifest { command, arguments, target, table_prefix, start_after_id, .. } = &run.manifest;
-    if *target != opened.target {
-        bail!(
-            "the unfinished run {} is on another database: {target}, not {}",
+    if run.manifest.target != opened.target {
+        let are_databases = run.manifest.target.is_database() && opened.target.is_database();
+        let cause = format!(
+            "the unfinished run {} is on another database: {}, not {}",
             run.id(),
+            run.manifest.target,
             opened.target
         );
+        if !are_databases {
+            bail!(cause);
+        }
+        if !job.is_moved {
+            bail!(
+                "{cause}\n  if this is the same one, on a new container or after a failover, add --moved-database; a fresh run could make its changes twice"
+            );
+        }
+        // It is saved with the run's next status, so that undo finds the run here.
+        run.manifest.target = opened.target.clone();
     }
-    let has_other_start = job.start_after_id.is_some() && job.start_after_id != *start_after_id;
+    let Manifest { command, arguments, table_prefix, start_after_id, .. } = &run.manifest;
+    // A run on a dump may have gone back to where an earlier one started.
+    let has_other_start = job.start_after_id.is_some()
+        && job.start_after_id != *start_after_id
+        && (start_after_id.is_some() || job.export.is_none());
     if !is_same_job(job, &run) || *table_prefix != opened.network.install.prefix || has_other_start
     {
         let arguments: Vec<_> =
@@ -55,24 +70,32 @@ pub fn unfinished_run(job: &Job, opened: &Opened) -> Result<RunFolder> {
     Ok(run)
 }
 
+/// Starting afresh makes an unfinished run's changes a second time, where NEW contains OLD.
+pub fn unfinished_twin_warning(job: &Job, target: &Target) -> Option<String> {
+    if !job.writes_to_database() || job.resume || job.start_after_id.is_some() {
+        return None;
+    }
+    let is_twin = |run: &RunFolder| {
+        is_same_job(job, run)
+            && run.manifest.target.may_be(target)
+            && run.manifest.status.is_resumable()
+            && !run.manifest.dry_run
+    };
+    let twin = RunFolder::latest(&job.backup_dir, is_twin).ok()??;
+    let flags =
+        if twin.manifest.target == *target { "--resume" } else { "--resume --moved-database" };
+    Some(format!(
+        "The earlier run {} with these arguments had not finished. This run starts from the beginning; {flags} would go on with it.",
+        twin.id()
+    ))
+}
+
 pub fn new_run(
     job: &Job,
     opened: &Opened,
     scope: &Scope,
-    notices: &mut Vec<String>,
+    start_after_id: Option<String>,
 ) -> Result<RunFolder> {
-    let is_twin = |run: &RunFolder| {
-        is_same_job(job, run)
-            && run.manifest.target == opened.target
-            && run.manifest.status.is_resumable()
-            && !run.manifest.dry_run
-    };
-    if job.writes_to_database()
-        && job.start_after_id.is_none()
-        && let Ok(Some(twin)) = RunFolder::latest(&job.backup_dir, is_twin)
-    {
-        notices.push(format!("The earlier run {} with these arguments had not finished. This run started from the beginning.", twin.id()));
-    }
     let manifest = Manifest {
         format: Manifest::FORMAT,
         wpmend: env!("CARGO_PKG_VERSION").into(),
@@ -82,7 +105,7 @@ pub fn new_run(
         target: opened.target.clone(),
         table_prefix: opened.network.install.prefix.clone(),
         site: job.scope.url.as_ref().map(|_| opened.network.sites[scope.site].id),
-        start_after_id: job.start_after_id.clone(),
+        start_after_id,
         started: clock::now_rfc3339(),
         status: Status::Running,
     };

@@ -27,6 +27,23 @@ pub struct Inspector<'a> {
     pub is_latin1_site: bool,
 }
 
+/// What a repair finds in a log or a list of redirects is counted, and neither listed nor changed.
+fn leave_record(findings: &mut Vec<Finding>, table: &str, is_table: bool) {
+    findings.retain(|finding| finding.action.is_listed());
+    let record = if is_table {
+        format!("{table} is a log or a list of redirects")
+    } else {
+        format!("a list of redirects in {table}")
+    };
+    for finding in findings {
+        *finding = Finding::new(
+            finding.rule,
+            Action::Left,
+            format!("{record}; --include-logs takes it in"),
+        );
+    }
+}
+
 impl Inspector<'_> {
     /// The table with only the columns that inspecting it needs, or `None` if it has none to scan.
     pub fn narrow(&self, table: &Table) -> Option<Table> {
@@ -63,6 +80,7 @@ impl Inspector<'_> {
                 ));
             }
             self.add_posts(&plan, &mut outcomes[first..])?;
+            self.mark_filtered_authors(&plan, &mut outcomes[first..])?;
         }
         outcomes.retain(|outcome| self.scope.has_post(outcome.post.as_ref()));
         outcomes.extend(
@@ -78,9 +96,7 @@ impl Inspector<'_> {
         let name = || plan.name.and_then(|column| row.cell(column)).unwrap_or_default();
         let is_about_files = |name: &[u8]| {
             name == b"_wp_attached_file"
-                || queries::ATTACHMENT_SIZES
-                    .only
-                    .is_some_and(|(_, keys)| keys.iter().any(|key| key.as_bytes() == name))
+                || queries::ATTACHMENT_SIZES.only.is_some_and(|filter| filter.passes(name))
         };
         let is_always_read = !backups.is_empty()
             || (plan.role == "postmeta"
@@ -107,6 +123,9 @@ impl Inspector<'_> {
             plan.post_id.and_then(|column| row.cell(column)).map_or(0, |id| site::id(&id));
         let key = if self.mender.needs_row_keys() { row.key().to_string() } else { String::new() };
 
+        let row_name = name();
+        let is_record =
+            plan.is_log || (plan.role == "options" && self.scope.spares_option(&row_name));
         let mut cells = Vec::new();
         for &(column, treatment) in &plan.columns {
             let described = &table.columns[column];
@@ -120,7 +139,9 @@ impl Inspector<'_> {
                 site: plan.site,
                 table: &table.name,
                 key: &key,
-                is_post_content: plan.role == "posts" && described.name == "post_content",
+                column: &described.name,
+                role: plan.role,
+                name: &row_name,
                 attachment: (is_meta_value && is_about_files(&name())).then_some(post_id),
                 is_thumbnail_id: is_meta_value && *name() == *b"_thumbnail_id",
             };
@@ -128,6 +149,10 @@ impl Inspector<'_> {
             let Some(value) = old(column).or(unreadable.map(Cow::Borrowed)) else { continue };
             let (mut findings, mut change) =
                 readings::mend(self.mender, value, described, &origin, self.is_latin1_site);
+            if is_record {
+                leave_record(&mut findings, &table.name, plan.is_log);
+                change = None;
+            }
             let refusal = match treatment {
                 Treatment::Guid => Some((
                     Action::Left,
@@ -216,6 +241,27 @@ impl Inspector<'_> {
                 .filter_map(|outcome| outcome.post.as_mut())
                 .collect::<Vec<_>>(),
         )
+    }
+
+    fn mark_filtered_authors(&self, plan: &Plan, outcomes: &mut [RowOutcome]) -> Result<()> {
+        let Opened { source, network, .. } = self.opened;
+        let has_raw_html = |outcome: &&mut RowOutcome| {
+            plan.role == "posts"
+                && outcome.is_changed()
+                && outcome.findings().any(|(_, finding)| finding.needs_unfiltered_html)
+        };
+        let posts =
+            outcomes.iter_mut().filter(has_raw_html).filter_map(|outcome| outcome.post.as_mut());
+        let posts: Vec<&mut Post> = posts.filter(|post| post.kind != "revision").collect();
+        if posts.is_empty() {
+            return Ok(());
+        }
+        let authors = posts.iter().map(|post| post.author);
+        let filtered = network.filtered_authors(source, &network.sites[plan.site], authors)?;
+        for post in posts {
+            post.has_filtered_author = filtered.contains(&post.author);
+        }
+        Ok(())
     }
 
     /// A statement such as `INSERT … SET` is passed through, but its matches are not passed over.

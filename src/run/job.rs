@@ -16,7 +16,7 @@ use crate::store::mysql::Login;
 pub enum Task {
     Repair {
         links: Option<links::Settings>,
-        embeds: Option<embeds::Style>,
+        embeds: Option<embeds::Settings>,
         datawrapper: Option<datawrapper::Settings>,
     },
     Replace(Replace),
@@ -32,6 +32,11 @@ pub enum Task {
 impl Task {
     pub fn needs_media(&self) -> bool {
         matches!(self, Self::Repair { links: Some(_), .. } | Self::Import(_) | Self::Audit)
+    }
+
+    /// It mends what readers see, and so has no business in logs.
+    pub fn is_repair(&self) -> bool {
+        matches!(self, Self::Repair { .. } | Self::Import(_) | Self::Audit)
     }
 
     /// It judges each value by itself, and so needs only one pass over a dump.
@@ -70,6 +75,8 @@ pub struct Job {
     pub export: Option<Export>,
     pub start_after_id: Option<String>,
     pub resume: bool,
+    /// The resumed run's database has moved to another server or name since.
+    pub is_moved: bool,
     pub limit: Option<u64>,
     pub batch_size: usize,
     pub pause: Duration,
@@ -89,6 +96,8 @@ pub trait Observer: Sync {
     /// A new stage begins. `total` is in the unit that `advance` will use.
     fn stage(&self, name: &str, total: Option<u64>);
     fn advance(&self, table: &str, amount: u64);
+    /// Something that should be known before the run goes on.
+    fn warn(&self, warning: &str);
     /// Rows whose outcome is final.
     fn rows(&self, rows: &[RowOutcome]) -> anyhow::Result<()>;
 }

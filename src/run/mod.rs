@@ -5,6 +5,7 @@ mod commit;
 mod derived;
 mod doubts;
 mod dump;
+mod earlier_output;
 mod execute;
 mod folders;
 mod inspect;
@@ -21,6 +22,7 @@ mod restore;
 mod scope;
 mod undo;
 mod unique;
+mod warnings;
 
 pub use execute::{Summary, execute};
 pub use job::{Database, Export, Job, Observer, Origin, Task};

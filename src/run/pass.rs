@@ -105,7 +105,7 @@ impl Run<'_> {
         let (charts, address, audit);
         let rule = match &job.task {
             Task::Repair { embeds, datawrapper, .. } => {
-                let offline = embeds.map(|style| Embeds { style, charts: None });
+                let offline = embeds.map(|settings| Embeds { settings, charts: None });
                 // The links count towards a limit, and otherwise say nothing about charts.
                 let discoverer = Mender::new(Rule::Repair {
                     links: links.as_ref().filter(|_| self.limit.is_some()),

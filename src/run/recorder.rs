@@ -222,6 +222,9 @@ impl<'a> Recorder<'a> {
             tally.rows_inspected += u64::from(row.is_listed());
             tally.rows_changed += u64::from(row.is_changed());
             tally.changed_elementor_data |= row.is_elementor_data && row.is_changed();
+            let has_filtered_author =
+                row.post.as_ref().is_some_and(|post| post.has_filtered_author);
+            tally.posts_of_filtered_authors += u64::from(has_filtered_author && row.is_changed());
             for cell in &row.cells {
                 tally.add(
                     &row.table.name,

@@ -1,12 +1,13 @@
 //! Which tables, columns and rows a run looks at.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use anyhow::{Result, bail};
 use glob::Pattern;
 
 use super::opened::Opened;
-use crate::site::{Network, Post, queries};
+use crate::site::{Network, Post, logs, queries};
 use crate::store::{Source, Table};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -32,6 +33,8 @@ pub struct ScopeSettings {
     pub post_types: Vec<String>,
     pub post_statuses: Vec<String>,
     pub include_guid: bool,
+    /// Logs and lists of redirects are left, unless they are named.
+    pub spares_logs: bool,
 }
 
 /// Names, in which `*` and `?` are wildcards.
@@ -81,6 +84,8 @@ pub struct Plan<'a> {
     pub post_fields: Vec<Option<usize>>,
     /// `meta_key` or `option_name`.
     pub name: Option<usize>,
+    /// It is a log that the run only counts in.
+    pub is_log: bool,
 }
 
 pub struct Scope<'a> {
@@ -258,7 +263,87 @@ impl<'a> Scope<'a> {
             post_id,
             post_fields: post_fields.collect(),
             name,
+            is_log: self.spares_log(&table.name, role),
         })
+    }
+
+    fn spares_log(&self, table: &str, role: &str) -> bool {
+        // A wildcard that also fits the posts, such as `wp_*`, names no log.
+        let is_named = self.settings.tables.iter().any(|name| {
+            let name = Names::new(std::slice::from_ref(name));
+            name.has(table) && !name.has(&self.first_table)
+        });
+        self.settings.spares_logs
+            && !is_named
+            && logs::is_log_table(if role.is_empty() { table } else { role })
+    }
+
+    /// Whether the run may change the site's `home` option.
+    pub fn has_home(&self, source: &Source) -> bool {
+        let options = source.table(&format!("{}options", self.network.sites[self.site].prefix));
+        let edits_values = |table: &Arc<Table>| {
+            let value = (table.column("option_value")?, Treatment::Edit);
+            Some(self.plan(table)?.columns.contains(&value))
+        };
+        options.and_then(edits_values).unwrap_or(false) && !self.skips_option(b"home")
+    }
+
+    pub fn spares_option(&self, name: &[u8]) -> bool {
+        self.settings.spares_logs && logs::is_redirect_list(name)
+    }
+
+    /// Names that match nothing. What was to be spared is then changed, or nothing is looked at.
+    pub fn warnings(&self, source: &Source) -> Result<Vec<String>> {
+        let mut warnings = Vec::new();
+        if !source.is_whole() {
+            return Ok(warnings);
+        }
+        let tables = source.tables();
+        for name in &self.settings.skip_tables {
+            let names = Names::new(std::slice::from_ref(name));
+            if !tables.iter().any(|table| names.has(&table.name)) {
+                warnings
+                    .push(format!("--skip-tables {name} matches no table, and so spares none."));
+            }
+        }
+        for name in &self.settings.skip_columns {
+            let names = Names::of_columns(std::slice::from_ref(name));
+            let has_it = |table: &Arc<Table>| {
+                table.columns.iter().any(|column| names.has_column(&table.name, &column.name))
+            };
+            if !tables.iter().any(has_it) {
+                warnings
+                    .push(format!("--skip-columns {name} matches no column, and so spares none."));
+            }
+        }
+        if self.is_limited_to_posts() {
+            warnings.extend(self.absent_posts(source)?);
+        }
+        Ok(warnings)
+    }
+
+    fn absent_posts(&self, source: &Source) -> Result<Vec<String>> {
+        let mut types = BTreeSet::new();
+        let mut statuses = BTreeSet::new();
+        for site in &self.network.sites {
+            source.read(&site.prefix, &queries::POSTS, None, &mut |row| {
+                let post = Post::from_cells(|at| row[at]);
+                types.insert(post.kind);
+                statuses.insert(post.status);
+            })?;
+        }
+        let mut warnings = Vec::new();
+        for (flag, given, present) in [
+            ("--post-type", &self.settings.post_types, types),
+            ("--post-status", &self.settings.post_statuses, statuses),
+        ] {
+            let known = Vec::from_iter(present.iter().map(String::as_str)).join(", ");
+            let absent = given.iter().filter(|name| *name != "any" && !present.contains(*name));
+            warnings.extend(
+                absent.map(|name| format!("{flag} {name} matches no post; the site has: {known}.")),
+            );
+        }
+        Ok(warnings)
     }
 
     pub fn skips_option(&self, name: &[u8]) -> bool {

@@ -48,6 +48,12 @@ impl Address {
         bare(Self::plain_host(host)).eq_ignore_ascii_case(bare(&self.host))
     }
 
+    /// The rest of `other`'s path, if that is this address or lies below it.
+    pub fn path_to<'a>(&self, other: &'a Self) -> Option<&'a str> {
+        let rest = other.path.strip_prefix(&self.path)?;
+        (self.host == other.host && (rest.is_empty() || rest.starts_with('/'))).then_some(rest)
+    }
+
     pub fn join(&self, path: &str) -> Self {
         Self { path: format!("{}/{}", self.path, path.trim_matches('/')), ..self.clone() }
     }

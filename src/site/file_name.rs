@@ -17,6 +17,21 @@ pub struct Era {
     pub is_recent: bool,
 }
 
+impl Era {
+    pub fn all() -> [Self; 5] {
+        let old = Self { keeps_accents: true, ..Self::default() };
+        let older = Self { keeps_curly_quotes: true, ..old };
+        let oldest = Self { keeps_percent: true, ..older };
+        [Self::default(), Self { is_recent: true, ..Self::default() }, old, older, oldest]
+    }
+}
+
+/// Whether any release of WordPress could have stored a file under this name.
+pub fn could_be_stored(name: &[u8]) -> bool {
+    str::from_utf8(name)
+        .is_ok_and(|name| Era::all().into_iter().any(|era| sanitize_in(era, name, "") == name))
+}
+
 /// What `sanitize_file_name` returns on a site in this locale.
 pub fn sanitize(name: &str, locale: &str) -> String {
     sanitize_in(Era::default(), name, locale)

@@ -11,6 +11,21 @@ pub fn split_path(path: &[u8]) -> (&[u8], &[u8]) {
     path.rsplit_once_str("/").unwrap_or((b"", path))
 }
 
+pub fn is_year(name: &[u8]) -> bool {
+    matches!(name, [b'1', b'9', b'0'..=b'9', b'0'..=b'9'] | [b'2', b'0', b'0'..=b'9', b'0'..=b'9'])
+}
+
+pub fn is_month(name: &[u8]) -> bool {
+    matches!(name, [b'0', b'1'..=b'9'] | [b'1', b'0'..=b'2'])
+}
+
+/// Whether the path starts with `YYYY/MM/`.
+pub fn is_dated(path: &[u8]) -> bool {
+    matches!(path, [_, _, _, _, b'/', _, _, b'/', ..])
+        && is_year(&path[..4])
+        && is_month(&path[5..7])
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct File<'a> {
     pub folder: &'a [u8],

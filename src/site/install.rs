@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use anyhow::{Result, bail};
 
+use crate::mistake::Mistake;
 use crate::store::Table;
 
 /// The tables that all sites of a network share.
@@ -85,6 +86,12 @@ impl Install {
             prefixes =
                 prefixes.iter().map(|prefix| without_site_number(prefix).to_owned()).collect();
             prefixes.dedup();
+        }
+        if let Some(given) = given.filter(|given| !prefixes.iter().any(|prefix| prefix == given))
+            && prefixes.contains(&format!("{given}_"))
+        {
+            let cause = format!("the tables' prefix is {given}_, and not {given}");
+            return Err(Mistake::new(cause).meaning(given, format!("{given}_")).into());
         }
         let prefix = match (given, &prefixes[..]) {
             (Some(given), _)

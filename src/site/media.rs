@@ -9,15 +9,22 @@ use anyhow::{Context, Result, bail};
 use bstr::ByteSlice;
 use walkdir::WalkDir;
 
+use super::wrong_folder::{self, Sample};
 use super::{FileIndex, Network, Site, id, queries, split_path};
 use crate::store::Source;
 use crate::value::serialized;
+
+/// The keys of an attachment's metadata that name a file beside its own.
+pub const COMPANION_KEYS: [&str; 5] =
+    ["original_image", "source_image", "animated_video", "animated_video_poster", "thumb"];
 
 #[derive(Default)]
 pub struct Media {
     pub library: FileIndex,
     /// `None` without an uploads folder.
     pub disk: Option<FileIndex>,
+    /// The files in the years' folders of wp-content itself, by their path below it.
+    pub beside_uploads: FileIndex,
     /// The folder in `library` of each attachment.
     attachments: HashMap<u64, u32>,
 }
@@ -31,16 +38,43 @@ impl Media {
             media.read_library(source, site)?;
             if let Some(folder) = &site.uploads.folder {
                 let is_there = folder.try_exists().with_context(|| unreadable(folder))?;
-                if is_there || site.uploads.is_given {
-                    media.disk =
-                        Some(read_folder(folder, network.install.is_network && site.id == 1)?);
+                let holds_other_sites = network.install.is_network && all.is_empty();
+                if site.uploads.is_given {
+                    media.disk = Some(media.read_given_folder(folder, site, holds_other_sites)?);
+                } else if is_there {
+                    media.disk = Some(read_folder(folder, holds_other_sites)?);
                 } else if all.first().is_some_and(|main| main.disk.is_some()) {
                     media.disk = Some(FileIndex::default());
                 }
             }
+            for year in site.uploads.years_beside() {
+                add_files(&mut media.beside_uploads, year.parent().unwrap_or(&year), &year, None)?;
+            }
+            media.beside_uploads.sort();
             all.push(media);
         }
         Ok(all)
+    }
+
+    fn read_given_folder(
+        &self,
+        folder: &Path,
+        site: &Site,
+        holds_other_sites: bool,
+    ) -> Result<FileIndex> {
+        let sample = Sample::of(&self.library);
+        wrong_folder::check_surroundings(folder, &sample, site.uploads.lie_among_wordpress())?;
+        let disk = read_folder(folder, holds_other_sites)?;
+        wrong_folder::check_depth(folder, &sample, &disk)?;
+        Ok(disk)
+    }
+
+    /// The library lists files, and the uploads folder has none of them.
+    pub fn has_lost_everything(&self) -> bool {
+        let mut listed = self.library.iter().peekable();
+        self.disk.as_ref().is_some_and(|disk| {
+            listed.peek().is_some() && !listed.any(|file| disk.contains(&file.path()))
+        })
     }
 
     /// The files that are known to exist.
@@ -68,8 +102,8 @@ impl Media {
             let Some(&folder) = attachments.get(&id(row[0])) else { return };
             serialized::leaves(row[1], |path, value| {
                 // The second form is that of the sizes kept from before an image was edited.
-                if let [b"sizes", _, b"file"] | [_, b"file"] | [b"original_image" | b"thumb"] = path
-                {
+                let is_size = matches!(path, [b"sizes", _, b"file"] | [_, b"file"]);
+                if is_size || matches!(path, [key] if COMPANION_KEYS.iter().any(|known| known.as_bytes() == *key)) {
                     library.add(folder, split_path(value).1, id(row[0]), false);
                 }
             });
@@ -97,10 +131,23 @@ fn read_folder(root: &Path, holds_other_sites: bool) -> Result<FileIndex> {
         bail!("{}: it is not a folder", unreadable(root));
     }
     let mut index = FileIndex::default();
-    let is_own = |entry: &walkdir::DirEntry| {
-        !(holds_other_sites && entry.depth() == 1 && entry.file_name() == "sites")
+    let other_sites = holds_other_sites.then(|| root.join("sites"));
+    add_files(&mut index, root, root, other_sites.as_deref())?;
+    index.sort();
+    Ok(index)
+}
+
+/// Adds what is in `folder`, by its path below `root`.
+fn add_files(
+    index: &mut FileIndex,
+    root: &Path,
+    folder: &Path,
+    except: Option<&Path>,
+) -> Result<()> {
+    let is_wanted = |entry: &walkdir::DirEntry| {
+        except.is_none_or(|except| entry.depth() != 1 || entry.path() != except)
     };
-    for entry in WalkDir::new(root).follow_links(true).into_iter().filter_entry(is_own) {
+    for entry in WalkDir::new(folder).follow_links(true).into_iter().filter_entry(is_wanted) {
         let entry = match entry {
             Ok(entry) => entry,
             Err(error) => match error.io_error() {
@@ -123,6 +170,5 @@ fn read_folder(root: &Path, holds_other_sites: bool) -> Result<FileIndex> {
             index.add(folder, name, 0, false);
         }
     }
-    index.sort();
-    Ok(index)
+    Ok(())
 }

@@ -1,10 +1,13 @@
 //! What WordPress would know about a site, found without running it.
 
 mod address;
+mod authors;
+pub mod companions;
 pub mod config;
 pub mod file_name;
 mod files;
 mod install;
+pub mod logs;
 mod media;
 pub mod mime;
 mod network;
@@ -12,13 +15,15 @@ mod permalink;
 mod posts;
 pub mod queries;
 pub mod spellings;
+pub mod typed_address;
 mod uploads;
 mod wpml;
+pub mod wrong_folder;
 
 pub use address::Address;
-pub use files::{File, FileIndex, split_path};
+pub use files::{File, FileIndex, is_dated, is_month, is_year, split_path};
 pub use install::Install;
-pub use media::Media;
+pub use media::{COMPANION_KEYS, Media};
 pub use network::{Network, Overrides, Site};
 pub use posts::Post;
 pub use uploads::UploadsBase;

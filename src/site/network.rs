@@ -11,6 +11,7 @@ use super::permalink::Permalinks;
 use super::uploads::Uploads;
 use super::{Address, Install, id, queries, text};
 use crate::store::{Query, Source};
+use crate::value::serialized;
 
 /// What the command line says in place of what would be detected.
 #[derive(Clone, Debug, Default)]
@@ -61,6 +62,10 @@ pub struct Network {
     pub install: Install,
     /// In the order of their ids. The first is the main site.
     pub sites: Vec<Site>,
+    /// The logins of a network's administrators.
+    pub(super) administrators: Vec<Vec<u8>>,
+    /// wp-config.php denies everyone unfiltered HTML.
+    pub(super) filters_everyone: bool,
 }
 
 impl Network {
@@ -120,7 +125,17 @@ impl Network {
             let permalinks = Permalinks::new(&options, &shared);
             sites.push(Site { id, prefix, home, uploads, permalinks, options });
         }
-        Ok(Self { install, sites })
+        let mut administrators = Vec::new();
+        serialized::leaves(shared.bytes("site_admins"), |_, login| {
+            administrators.push(login.to_vec())
+        });
+        let filters_everyone =
+            config.is_some_and(|config| config.is_on("DISALLOW_UNFILTERED_HTML"));
+        Ok(Self { install, sites, administrators, filters_everyone })
+    }
+
+    pub fn has_host(&self, host: &str) -> bool {
+        self.sites.iter().filter_map(|site| site.home.as_ref()).any(|home| home.has_host(host))
     }
 
     /// The position in `sites` of the site that owns a table. Any other table is the main site's.

@@ -19,6 +19,8 @@ pub struct Post {
     pub author: u64,
     /// Empty until `Network::add_permalinks` fills it.
     pub permalink: String,
+    /// The author's next save would strip scripts and iframes. Only set where that matters.
+    pub has_filtered_author: bool,
 }
 
 impl Post {
@@ -34,7 +36,7 @@ impl Post {
             date: text(5),
             parent: number(6),
             author: number(7),
-            permalink: String::new(),
+            ..Self::default()
         }
     }
 

@@ -1,6 +1,6 @@
 //! Everything that is read to learn about a site. A dump's survey keeps these rows.
 
-use crate::store::Query;
+use crate::store::{Filter, Query};
 
 const fn whole(table: &'static str, columns: &'static [&'static str]) -> Query {
     Query { table, columns, only: None }
@@ -32,11 +32,14 @@ const OPTION_NAMES: &[&str] = &[
 ];
 
 pub static OPTIONS: Query = Query {
-    only: Some(("option_name", OPTION_NAMES)),
+    only: Some(Filter::OneOf("option_name", OPTION_NAMES)),
     ..whole("options", &["option_id", "option_name", "option_value"])
 };
 pub static NETWORK_OPTIONS: Query = Query {
-    only: Some(("meta_key", &["ms_files_rewriting", "active_sitewide_plugins"])),
+    only: Some(Filter::OneOf(
+        "meta_key",
+        &["ms_files_rewriting", "active_sitewide_plugins", "site_admins"],
+    )),
     ..whole("sitemeta", &["site_id", "meta_key", "meta_value"])
 };
 pub static BLOGS: Query = whole("blogs", &["blog_id", "domain", "path"]);
@@ -54,9 +57,18 @@ pub static POSTS: Query = whole(
     ],
 );
 pub static AUTHORS: Query = whole("users", &["ID", "user_nicename"]);
+pub static LOGINS: Query = whole("users", &["ID", "user_login"]);
+pub static CAPABILITIES: Query = Query {
+    only: Some(Filter::EndsWith("meta_key", "capabilities")),
+    ..whole("usermeta", &["user_id", "meta_key", "meta_value"])
+};
+pub static ROLES: Query = Query {
+    only: Some(Filter::EndsWith("option_name", "user_roles")),
+    ..whole("options", &["option_id", "option_name", "option_value"])
+};
 pub static POST_TERMS: Query = whole("term_relationships", &["object_id", "term_taxonomy_id"]);
 pub static CATEGORIES: Query = Query {
-    only: Some(("taxonomy", &["category"])),
+    only: Some(Filter::OneOf("taxonomy", &["category"])),
     ..whole("term_taxonomy", &["term_taxonomy_id", "term_id", "parent"])
 };
 pub static TERMS: Query = whole("terms", &["term_id", "slug"]);
@@ -64,13 +76,18 @@ pub static LANGUAGES: Query =
     whole("icl_translations", &["element_id", "element_type", "language_code"]);
 
 pub static ATTACHMENTS: Query =
-    Query { only: Some(("post_type", &["attachment"])), ..whole("posts", &["ID"]) };
+    Query { only: Some(Filter::OneOf("post_type", &["attachment"])), ..whole("posts", &["ID"]) };
 
 const META: &[&str] = &["post_id", "meta_value"];
-pub static ATTACHED_FILES: Query =
-    Query { only: Some(("meta_key", &["_wp_attached_file"])), ..whole("postmeta", META) };
+pub static ATTACHED_FILES: Query = Query {
+    only: Some(Filter::OneOf("meta_key", &["_wp_attached_file"])),
+    ..whole("postmeta", META)
+};
 pub static ATTACHMENT_SIZES: Query = Query {
-    only: Some(("meta_key", &["_wp_attachment_metadata", "_wp_attachment_backup_sizes"])),
+    only: Some(Filter::OneOf(
+        "meta_key",
+        &["_wp_attachment_metadata", "_wp_attachment_backup_sizes"],
+    )),
     ..whole("postmeta", META)
 };
 
@@ -87,7 +104,9 @@ pub fn all(media: bool) -> Vec<&'static Query> {
         &TERMS,
         &LANGUAGES,
     ];
-    queries
-        .extend([&ATTACHMENTS, &ATTACHED_FILES, &ATTACHMENT_SIZES].into_iter().filter(|_| media));
+    queries.extend([&LOGINS, &CAPABILITIES, &ROLES]);
+    if media {
+        queries.extend([&ATTACHMENTS, &ATTACHED_FILES, &ATTACHMENT_SIZES]);
+    }
     queries
 }

@@ -38,18 +38,14 @@ pub fn of(name: &[u8], locale: &str) -> Vec<String> {
                 .and_then(|bytes| String::from_utf8(bytes.into_owned()).ok()),
         )
     });
-    let old = Era { keeps_accents: true, ..Era::default() };
-    let older = Era { keeps_curly_quotes: true, ..old };
-    let eras = [
-        Era::default(),
-        Era { is_recent: true, ..Era::default() },
-        old,
-        older,
-        Era { keeps_percent: true, ..older },
-    ];
+
     widen(&|name| {
         let in_english = sanitize_in(Era::default(), name, "");
-        eras.iter().map(|&era| sanitize_in(era, name, locale)).chain([in_english]).collect()
+        Era::all()
+            .into_iter()
+            .map(|era| sanitize_in(era, name, locale))
+            .chain([in_english])
+            .collect()
     });
     // The mojibake may be on the disk, after a copy between systems.
     widen(&|name| vec![latin1_to_utf8(name.as_bytes()).into_owned()]);

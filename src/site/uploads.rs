@@ -26,9 +26,27 @@ pub struct Uploads {
     pub folder: Option<PathBuf>,
     /// The folder was named on the command line, so it must exist.
     pub is_given: bool,
+    /// The site's wp-content on this machine, in whose `YYYY/MM` folders old sites have files.
+    pub content_folder: Option<PathBuf>,
 }
 
 impl Uploads {
+    /// The years' folders in wp-content itself, unless that is the uploads folder.
+    pub fn years_beside(&self) -> Vec<PathBuf> {
+        let content = self.content_folder.as_ref().filter(|_| !self.lie_among_wordpress());
+        let entries =
+            content.into_iter().flat_map(|content| content.read_dir()).flatten().flatten();
+        let years = entries.filter(|entry| super::is_year(entry.file_name().as_encoded_bytes()));
+        let mut years: Vec<PathBuf> =
+            years.map(|entry| entry.path()).filter(|year| year.is_dir()).collect();
+        years.sort();
+        years
+    }
+
+    /// The site keeps its uploads in wp-content itself.
+    pub(super) fn lie_among_wordpress(&self) -> bool {
+        self.address.as_ref().is_some_and(|address| address.path.ends_with("/wp-content"))
+    }
     /// `core` is the address of WordPress's files. `main` is given for the other sites of a
     /// network, and `uses_files` for those of an older network, which serves uploads at `/files`.
     pub(super) fn locate(
@@ -98,6 +116,16 @@ impl Uploads {
             }
             (None, None, None) => None,
         };
-        Self { address, bases, folder, is_given: given.is_some() && main.is_none() }
+        let content_folder = config.map(Config::content_folder).or_else(|| {
+            let above = given?.canonicalize().ok()?.parent()?.to_owned();
+            above.ends_with("wp-content").then_some(above)
+        });
+        Self {
+            address,
+            bases,
+            folder,
+            is_given: given.is_some() && main.is_none(),
+            content_folder: content_folder.filter(|_| main.is_none()),
+        }
     }
 }

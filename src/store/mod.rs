@@ -14,5 +14,5 @@ mod table;
 
 pub use batch::{Batch, Row};
 pub use key::{Key, md5_hex};
-pub use source::{Query, Source};
+pub use source::{Filter, Query, Source};
 pub use table::{Charset, Column, KeyPart, Kind, Table, latin1_to_utf8, utf8_to_latin1};

@@ -55,15 +55,12 @@ impl Shelf {
                     self.groups.len() - 1
                 });
                 let columns: Vec<_> = query.columns.iter().map(|name| table.column(name)).collect();
-                let only = query.only.map(|(name, values)| (table.column(name), values));
+                let filtered = query.only.and_then(|filter| table.column(filter.column()));
                 for row in batch.rows_of(segment) {
                     let cell = |column: Option<usize>| {
                         column.and_then(|column| row.cell(column)).unwrap_or_default()
                     };
-                    if let Some((column, values)) =
-                        only.map(|(column, values)| (cell(column), values))
-                        && !values.iter().any(|value| value.as_bytes() == &*column)
-                    {
+                    if query.only.is_some_and(|filter| !filter.passes(&cell(filtered))) {
                         continue;
                     }
                     let id: u64 =

@@ -366,7 +366,7 @@ impl Scanner<'_> {
         } else {
             body.map(|body| Region::new(body, Codec::Base64, Place::Value))
         };
-        if is_named("pre") || is_named("code") {
+        if ["pre", "code", "textarea"].into_iter().any(is_named) {
             match self.code_start {
                 Some(opened) if tag.closes => self.layout.code.push(opened..start),
                 _ => {}

@@ -4,34 +4,114 @@ use bstr::ByteSlice;
 
 pub use super::readings::Unmendable;
 use super::readings::{MAX_WRAPPING, SizedItem, sole_reading, wraps_value};
-use super::{Edit, splice, trimmed};
+use super::{Edit, Span, placeholder, trimmed};
 
-/// The value with its lengths right, those of serialized values in its strings included.
-pub fn mend(value: &[u8]) -> Result<Vec<u8>, Unmendable> {
-    let mut steps = 20_000_000 + 20 * value.len();
-    mend_wrapped(value, 0, &mut steps)
+/// What a damaged value needs, in its own positions.
+#[derive(Default)]
+pub struct Repair {
+    pub edits: Vec<Edit>,
+    /// The strings whose lengths were wrong, without those that only hold such a string.
+    pub strings: Vec<DamagedString>,
 }
 
-fn mend_wrapped(value: &[u8], wrapping: usize, steps: &mut usize) -> Result<Vec<u8>, Unmendable> {
-    let span = trimmed(value);
-    let strings = sole_reading(&value[..span.end], span.start, steps)?;
-    let first_object = value.find("O:").unwrap_or(value.len());
+pub struct DamagedString {
+    pub digits: Span,
+    pub content: Span,
+    /// The string keys before it that may lead to it.
+    pub keys: Vec<Span>,
+    /// Its length was right, for the percent signs that it has got back.
+    pub had_placeholders: bool,
+}
+
+/// Covers the serialized values in the value's strings too.
+pub fn mend(value: &[u8]) -> Result<Repair, Unmendable> {
+    let mut steps = 20_000_000 + 20 * value.len();
+    let mut repair = mend_wrapped(value, 0..value.len(), 0, &mut steps)?;
+    repair.edits.sort_by_key(|edit| edit.span.start);
+    Ok(repair)
+}
+
+fn mend_wrapped(
+    whole: &[u8],
+    span: Span,
+    wrapping: usize,
+    steps: &mut usize,
+) -> Result<Repair, Unmendable> {
+    let inner = trimmed(&whole[span.clone()]);
+    let value = &whole[..span.start + inner.end];
+    let strings = sole_reading(value, span.start + inner.start, steps)?;
+    let first_object = value[span.start..].find("O:").map_or(value.len(), |at| span.start + at);
     if strings.iter().any(|string| string.digits.start > first_object && lost_nuls(string, value)) {
         return Err(Unmendable::LostNulBytes);
     }
-    let mut edits = Vec::new();
-    for SizedItem { digits, content, .. } in strings {
-        let old = &value[content.clone()];
+    let mut repair = Repair::default();
+    let mut keys = Keys::default();
+    for SizedItem { digits, content, is_key } in strings {
+        let declared: usize = value[digits.clone()].to_str_lossy().parse().unwrap_or(usize::MAX);
         let wraps = wrapping < MAX_WRAPPING && wraps_value(value, content.start);
-        let new = wraps.then(|| mend_wrapped(old, wrapping + 1, steps).ok()).flatten();
-        let length = new.as_ref().map_or(old.len(), Vec::len).to_string().into_bytes();
-        if new.is_none() && length != value[digits.clone()] && leaves_array_open(old) {
-            return Err(Unmendable::NoReading);
+        let wrapped = wraps.then(|| mend_wrapped(value, content.clone(), wrapping + 1, steps).ok());
+        let mut inside = match wrapped.flatten() {
+            Some(wrapped) => wrapped,
+            None if declared == content.len() => Repair::default(),
+            None if leaves_array_open(&value[content.clone()]) => {
+                return Err(Unmendable::NoReading);
+            }
+            None => {
+                Repair { edits: lost_percent_signs(value, &content, declared), strings: Vec::new() }
+            }
+        };
+        let resize = |length: usize, edit: &Edit| length + edit.bytes.len() - edit.span.len();
+        let length = inside.edits.iter().fold(content.len(), resize);
+        if inside.strings.is_empty() && declared != content.len() {
+            let had_placeholders = !inside.edits.is_empty();
+            let (digits, content) = (digits.clone(), content.clone());
+            inside.strings.push(DamagedString {
+                digits,
+                content,
+                keys: Vec::new(),
+                had_placeholders,
+            });
         }
-        edits.push(Edit { span: digits, bytes: length });
-        edits.extend(new.map(|bytes| Edit { span: content, bytes }));
+        // Only the first is shown, and copying the keys for each would take quadratic time.
+        if let Some(first) = inside.strings.first_mut().filter(|_| repair.strings.is_empty()) {
+            first.keys.extend(keys.of_arrays.iter().cloned().chain(keys.last.clone()));
+        }
+        if length != declared {
+            repair.edits.push(Edit { span: digits, bytes: length.to_string().into_bytes() });
+        }
+        repair.edits.append(&mut inside.edits);
+        repair.strings.append(&mut inside.strings);
+        keys.pass(value, content, is_key);
     }
-    Ok(splice(value, &edits))
+    Ok(repair)
+}
+
+/// The string keys that have gone by.
+#[derive(Default)]
+struct Keys {
+    /// Whether or not the array has ended since.
+    of_arrays: Vec<Span>,
+    last: Option<Span>,
+}
+
+impl Keys {
+    fn pass(&mut self, value: &[u8], string: Span, is_key: bool) {
+        if is_key && matches!(value.get(string.end + 2), Some(b'a' | b'O')) {
+            self.of_arrays.push(string.clone());
+        }
+        self.last = is_key.then_some(string);
+    }
+}
+
+/// A length that is nearer to the string with percent signs shows that it was counted with them.
+fn lost_percent_signs(value: &[u8], content: &Span, declared: usize) -> Vec<Edit> {
+    let restore = |span: Span| Edit {
+        span: content.start + span.start..content.start + span.end,
+        bytes: b"%".to_vec(),
+    };
+    let edits: Vec<Edit> = placeholder::find(&value[content.clone()]).map(restore).collect();
+    let restored = content.len() - edits.len() * placeholder::GROWTH;
+    if declared.abs_diff(restored) < declared.abs_diff(content.len()) { edits } else { Vec::new() }
 }
 
 /// A value that is cut off after an inner array can seem whole, if a string swallows that array's
@@ -50,23 +130,29 @@ fn lost_nuls(string: &SizedItem, value: &[u8]) -> bool {
         && value[string.digits.clone()] == *(string.content.len() + 2).to_string().as_bytes()
 }
 
-/// The edits, each of one number, that turn a value into its mended form.
-pub fn changed_numbers(old: &[u8], new: &[u8]) -> Vec<Edit> {
-    let same_kind = |a: &u8, b: &u8| a.is_ascii_digit() == b.is_ascii_digit();
-    let mut at = 0;
-    let runs = old.chunk_by(same_kind).zip(new.chunk_by(same_kind)).filter_map(|(old, new)| {
-        at += old.len();
-        (old != new).then(|| Edit { span: at - old.len()..at, bytes: new.to_vec() })
-    });
-    runs.collect()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
     fn mended(value: &str) -> Result<String, Unmendable> {
-        mend(value.as_bytes()).map(|bytes| String::from_utf8(bytes).unwrap())
+        let edits = mend(value.as_bytes())?.edits;
+        Ok(String::from_utf8(crate::value::splice(value.as_bytes(), &edits)).unwrap())
+    }
+
+    #[test]
+    fn a_placeholder_becomes_a_percent_sign_where_the_length_shows_it() {
+        let sign = format!("{{{}}}", "5c0e".repeat(16));
+        for (broken, expected) in [
+            (r#"a:1:{i:0;s:5:"1~ 2~";}"#, r#"a:1:{i:0;s:5:"1% 2%";}"#),
+            (r#"a:1:{i:0;s:5:"moved 1~";}"#, r#"a:1:{i:0;s:8:"moved 1%";}"#),
+            (
+                r#"a:1:{i:0;s:19:"a:1:{i:0;s:2:"1~";}";}"#,
+                r#"a:1:{i:0;s:19:"a:1:{i:0;s:2:"1%";}";}"#,
+            ),
+            (r#"a:2:{i:0;s:66:"~";i:1;s:60:"a~";}"#, r#"a:2:{i:0;s:66:"~";i:1;s:67:"a~";}"#),
+        ] {
+            assert_eq!(mended(&broken.replace('~', &sign)).unwrap(), expected.replace('~', &sign));
+        }
     }
 
     #[test]

@@ -15,6 +15,7 @@ mod layout;
 pub mod lengths;
 pub mod markup;
 mod percent;
+pub mod placeholder;
 mod prefilter;
 mod readings;
 pub mod serialized;

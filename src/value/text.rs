@@ -36,7 +36,7 @@ pub struct Within {
     pub attribute: bool,
     pub script: bool,
     pub comment: bool,
-    /// In `<pre>` or `<code>`.
+    /// In `<pre>`, `<code>` or `<textarea>`.
     pub code: bool,
     pub damaged: bool,
 }
@@ -87,6 +87,11 @@ impl Text<'_> {
     /// The byte lies in a region that will be shown as a text of its own.
     pub fn is_delegated(&self, at: usize) -> bool {
         !self.layout.regions_touching(&(at..at + 1)).is_empty()
+    }
+
+    /// The byte lies in JSON or serialized data.
+    pub fn is_in_structure(&self, at: usize) -> bool {
+        !self.layout.structures_touching(&(at..at + 1)).is_empty()
     }
 
     pub fn is_code(&self, at: usize) -> bool {

@@ -9,29 +9,29 @@ use crate::support::datawrapper::{
 };
 use crate::support::{Line, Run, Site};
 
-const CDN: &str = "https://datawrapper.dwcdn.net";
-const RESIZER: &str = r#"<script type="text/javascript">!function(){window.addEventListener("message",function(a){if(a.data["datawrapper-height"])for(var r=0;r<e.length;r++)resize(r)})}();</script>"#;
+pub const CDN: &str = "https://datawrapper.dwcdn.net";
+pub const RESIZER: &str = r#"<script type="text/javascript">!function(){window.addEventListener("message",function(a){if(a.data["datawrapper-height"])for(var r=0;r<e.length;r++)resize(r)})}();</script>"#;
 
-fn script_with(id: &str, height: u32, flags: &str, alt: &str) -> String {
+pub fn script_with(id: &str, height: u32, flags: &str, alt: &str) -> String {
     format!(
         r##"<div style="min-height:{height}px" id="datawrapper-vis-{id}"><script type="text/javascript" defer src="{CDN}/{id}/embed.js" charset="utf-8" data-target="#datawrapper-vis-{id}"{flags}></script><noscript><img src="{CDN}/{id}/full.png" alt="{alt}" /></noscript></div>"##
     )
 }
 
-fn script(id: &str) -> String {
+pub fn script(id: &str) -> String {
     script_with(id, 412, "", "")
 }
 
-fn iframe(id: &str) -> String {
+pub fn iframe(id: &str) -> String {
     format!(r#"<iframe id="datawrapper-chart-{id}" src="{CDN}/{id}/1/" height="300"></iframe>"#)
 }
 
-fn online(mut site: Site, token: &str, unverified: Unverified) -> (Site, Datawrapper) {
+pub fn online(mut site: Site, token: &str, unverified: Unverified) -> (Site, Datawrapper) {
     site.environment.push(("DATAWRAPPER_API_TOKEN", token.into()));
     (site, Datawrapper::start(unverified))
 }
 
-fn normalize<'a>(service: &'a Datawrapper, more: &[&'a str]) -> Vec<&'a str> {
+pub fn normalize<'a>(service: &'a Datawrapper, more: &[&'a str]) -> Vec<&'a str> {
     [&["embeds", "normalize"], &service.flags()[..], more].concat()
 }
 
@@ -42,7 +42,7 @@ fn chart(run: &Run, id: &str, columns: &[&str]) -> String {
 }
 
 #[track_caller]
-fn check(site: &Site, arguments: &[&str], cases: &[(String, String)]) -> Run {
+pub fn check(site: &Site, arguments: &[&str], cases: &[(String, String)]) -> Run {
     site.add_posts(cases.iter().map(|(input, _)| input));
     let run = site.through_both_stores(arguments).exits(0);
     site.posts()
@@ -85,7 +85,7 @@ fn offline_mends_addresses_and_damage_and_keeps_an_iframe_an_iframe() {
         (format!("<div style=\"min-height:400px\" id=\"datawrapper-vis-okAAA\"><img src=\"{CDN}/okAAA/full.png\" alt=\"Alt\" /></div>"), current.clone()),
         (current.replace("text/javascript", "mce-no/type"), current.clone()),
         (format!("<p>{}</p>", current.replace('<', "&lt;").replace('>', "&gt;").replace('"', "&#8221;")), current.clone()),
-        ("<p>&lt;iframe src=”//datawrapper.dwcdn.net/okAAA/2/” onload=”x()” height=”400″&gt;&lt;/iframe&gt;</p>".into(), format!("<p><iframe src=\"{CDN}/okAAA/2/\" height=\"400\"></iframe></p>")),
+        ("<p>&lt;iframe src=”//datawrapper.dwcdn.net/okAAA/2/” onload=”x()” height=”400″&gt;&lt;/iframe&gt;</p>".into(), format!("<p><iframe src=\"{CDN}/okAAA/2/\" height=\"400\"><a class=\"datawrapper-fallback\" href=\"{CDN}/okAAA/2/\">{CDN}/okAAA/2/</a></iframe></p>")),
         ("[chart url=\"http://s3.datawrapper.de/okAAA/\"]".into(), format!("[chart url=\"{CDN}/okAAA/\"]")),
     ];
     cases.extend(deliberate());
@@ -108,7 +108,7 @@ fn every_shape_becomes_the_script_embed() {
         )
     };
     let mut cases = vec![
-        ("<iframe src=\"http://charts.datawrapper.de/okAAA/index.html\" width=\"600\" height=\"400\"></iframe>".into(), new.clone()),
+        ("<iframe src=\"http://charts.datawrapper.de/okAAA/index.html\" width=\"100%\" height=\"400\"></iframe>".into(), new.clone()),
         (format!("a {old}{of_2016} b"), format!("a {new} b")),
         (format!("<p>{old}<br />\n{RESIZER}</p>"), new.clone()),
         (format!("{old}<script src=\"{CDN}/lib/embed.min.js\"></script>"), new.clone()),
@@ -133,7 +133,7 @@ fn every_shape_becomes_the_script_embed() {
     site.add_meta(1, "_elementor_data", &builder(&format!("{old}{RESIZER}"), &iframe("gone1")));
     site.set_option("widget", &crate::support::serialized(&old));
     site.set_option("field", "http://cf.datawrapper.de/okAAA/1/");
-    let run = check(&site, &normalize(&service, &[]), &cases);
+    let run = check(&site, &normalize(&service, &["--convert-oembeds"]), &cases);
     assert_eq!(
         site.meta("_elementor_data"),
         [builder(&format!("{new}{RESIZER}"), &iframe("gone1"))]
@@ -174,7 +174,7 @@ fn wordpress_reads_the_blocks_with_their_nesting_intact() {
     let stripped = format!("wp_kses_post('{}')", script("okDDD"));
     site.db.sql(&format!("UPDATE wp_posts SET post_content = {content} WHERE ID = 1"));
     site.wordpress(&format!("global $wpdb; $wpdb->update($wpdb->posts, ['post_content' => wpautop({stripped})], ['ID' => 2]);"));
-    site.through_both_stores(&normalize(&service, &[])).exits(0);
+    site.through_both_stores(&normalize(&service, &["--convert-oembeds"])).exits(0);
     let tree = site.wordpress("$names = function ($blocks) use (&$names) { return array_map(fn ($b) => [$b['blockName'], $names($b['innerBlocks'])], $blocks); };
         return $names(parse_blocks(get_post(1)->post_content));");
     assert_eq!(

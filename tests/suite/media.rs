@@ -102,28 +102,28 @@ fn wordpress_serves_what_was_imported() {
 fn what_is_passed_over_and_what_is_never_overwritten() {
     let site = Site::new();
     site.upload(&[
-        "a/known.jpg",
-        "a/known-150x150.jpg",
-        "a/known.jpg.webp",
+        "2020/01/known.jpg",
+        "2020/01/known-150x150.jpg",
+        "2020/01/known.jpg.webp",
         "cache/x.pdf",
         "woocommerce_uploads/paid.pdf",
-        "a/.hidden.pdf",
-        "a/shell.php",
-        "a/logo.svg",
-        "a/a-b.pdf",
-        "a/a b.pdf",
-        "a/a  b.pdf",
-        "a/run.php.jpg",
+        "2020/01/.hidden.pdf",
+        "2020/01/shell.php",
+        "2020/01/logo.svg",
+        "2020/01/a-b.pdf",
+        "2020/01/a b.pdf",
+        "2020/01/a  b.pdf",
+        "2020/01/run.php.jpg",
     ]);
-    site.write("wp-content/uploads/a/same as known.jpg", "a/known.jpg");
-    site.write("wp-content/uploads/a/disguised.jpg", "<?php evil();");
+    site.write("wp-content/uploads/2020/01/same as known.jpg", "2020/01/known.jpg");
+    site.write("wp-content/uploads/2020/01/disguised.jpg", "<?php evil();");
     site.write("outside.pdf", "private");
     std::os::unix::fs::symlink(
         site.path("outside.pdf"),
-        site.path("wp-content/uploads/a/link.pdf"),
+        site.path("wp-content/uploads/2020/01/link.pdf"),
     )
     .unwrap();
-    site.add_attachment(100, "a/known.jpg");
+    site.add_attachment(100, "2020/01/known.jpg");
     let before = tree(&site);
     let counts =
         site.live(&[&IMPORT[..], &["--format=json"]].concat()).exits(0).json()["left"].clone();
@@ -136,17 +136,26 @@ fn what_is_passed_over_and_what_is_never_overwritten() {
     );
     assert_eq!(
         site.meta("_wp_attached_file"),
-        ["a/known.jpg", "a/a-b.pdf", "a/a-b-1.pdf", "a/a-b-2.pdf", "a/run.php_.jpg"]
+        [
+            "2020/01/known.jpg",
+            "2020/01/a-b.pdf",
+            "2020/01/a-b-1.pdf",
+            "2020/01/a-b-2.pdf",
+            "2020/01/run.php_.jpg"
+        ]
     );
     assert!(before.iter().all(|(path, content)| tree(&site)[path] == *content));
 
-    site.write("wp-content/uploads/a/a-b-1.pdf", "edited");
+    site.write("wp-content/uploads/2020/01/a-b-1.pdf", "edited");
     site.db.sql("UPDATE wp_posts SET post_name = 'renamed', post_excerpt = 'A caption' WHERE guid LIKE '%a-b-2.pdf'");
     site.live(&["undo"]).exits(3);
-    assert_eq!(site.meta("_wp_attached_file"), ["a/known.jpg", "a/a-b-1.pdf", "a/a-b-2.pdf"]);
+    assert_eq!(
+        site.meta("_wp_attached_file"),
+        ["2020/01/known.jpg", "2020/01/a-b-1.pdf", "2020/01/a-b-2.pdf"]
+    );
     assert_eq!(
         ["a-b.pdf", "a-b-1.pdf", "a-b-2.pdf", "run.php_.jpg"]
-            .map(|name| site.path("wp-content/uploads/a").join(name).exists()),
+            .map(|name| site.path("wp-content/uploads/2020/01").join(name).exists()),
         [true, true, true, false]
     );
     site.on_dump(b"", &IMPORT).0.exits(2).says("live database");
@@ -196,20 +205,25 @@ fn metadata(file: &str, size: &str) -> String {
 #[test]
 fn the_audit_lists_and_the_repair_mends() {
     let site = Site::new();
-    site.upload(&["a/My-Photo.jpg", "a/My-Photo-150x150.jpg", "a/owned.pdf", "a/a-b.pdf"]);
+    site.upload(&[
+        "2020/01/My-Photo.jpg",
+        "2020/01/My-Photo-150x150.jpg",
+        "2020/01/owned.pdf",
+        "2020/01/a-b.pdf",
+    ]);
     for (id, path) in [
-        (101, "a/My Photo.jpg"),
-        (102, "a/owned.pdf"),
-        (103, "a/Owned.pdf"),
-        (104, "a/a b.pdf"),
-        (105, "a/a+b.pdf"),
+        (101, "2020/01/My Photo.jpg"),
+        (102, "2020/01/owned.pdf"),
+        (103, "2020/01/Owned.pdf"),
+        (104, "2020/01/a b.pdf"),
+        (105, "2020/01/a+b.pdf"),
     ] {
         site.add_attachment(id, path);
     }
     site.add_meta(
         101,
         "_wp_attachment_metadata",
-        &metadata("a/My Photo.jpg", "My Photo-150x150.jpg"),
+        &metadata("2020/01/My Photo.jpg", "My Photo-150x150.jpg"),
     );
     site.add_posts(["<!-- wp:image {\"id\":101} /--><!-- wp:image {\"id\":7} /--><!-- wp:gallery {\"ids\":[102,8]} /--><!-- wp:block {\"id\":9} /-->"]);
     site.add_meta(1, "_thumbnail_id", "1");
@@ -227,24 +241,30 @@ fn the_audit_lists_and_the_repair_mends() {
         found,
         [
             "missing 1 > ",
+            "missing 2020/01/My Photo-150x150.jpg > 2020/01/My-Photo-150x150.jpg",
+            "missing 2020/01/My Photo.jpg > 2020/01/My-Photo.jpg",
+            "missing 2020/01/Owned.pdf > ",
+            "missing 2020/01/a b.pdf > 2020/01/a-b.pdf",
+            "missing 2020/01/a+b.pdf > 2020/01/a-b.pdf",
             "missing 7 > ",
             "missing 8 > ",
-            "missing a/My Photo-150x150.jpg > a/My-Photo-150x150.jpg",
-            "missing a/My Photo.jpg > a/My-Photo.jpg",
-            "missing a/Owned.pdf > ",
-            "missing a/a b.pdf > a/a-b.pdf",
-            "missing a/a+b.pdf > a/a-b.pdf",
-            "unverified a/My-Photo.jpg > ",
-            "unverified a/a-b.pdf > ",
+            "unverified 2020/01/My-Photo.jpg > ",
+            "unverified 2020/01/a-b.pdf > ",
         ]
     );
     site.through_both_stores(&["links", IMPORT[2]]).exits(0);
     assert_eq!(
         site.meta("_wp_attached_file"),
-        ["a/My-Photo.jpg", "a/owned.pdf", "a/Owned.pdf", "a/a b.pdf", "a/a+b.pdf"]
+        [
+            "2020/01/My-Photo.jpg",
+            "2020/01/owned.pdf",
+            "2020/01/Owned.pdf",
+            "2020/01/a b.pdf",
+            "2020/01/a+b.pdf"
+        ]
     );
     assert_eq!(
         site.meta("_wp_attachment_metadata"),
-        [metadata("a/My-Photo.jpg", "My-Photo-150x150.jpg")]
+        [metadata("2020/01/My-Photo.jpg", "My-Photo-150x150.jpg")]
     );
 }

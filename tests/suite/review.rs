@@ -1,45 +1,14 @@
 //! The review page, in headless Chromium.
 
-use std::process::Command;
-
 use serde_json::{Value, json};
 
-use crate::support::{Run, Site, UPLOADS, bytes};
+use crate::support::{Run, Site, UPLOADS, browser, bytes};
 
 /// What `script` returns on the page. The browser can resolve no host.
 fn in_browser(site: &Site, run: &Run, script: &str) -> Value {
     let helpers = "const all = (s) => [...document.querySelectorAll(s)], shown = (s) => all(s).filter((e) => !e.closest('[hidden]'));
         const search = (text) => { all('#search')[0].value = text; all('#search')[0].dispatchEvent(new Event('input', {bubbles: true})); };";
-    let probe = format!(
-        "<script>{{ {helpers} document.body.textContent = '@@' + encodeURIComponent(JSON.stringify((() => {{ {script} }})())) + '@@'; }}</script>"
-    );
-    site.write("page.html", run.file("report.html").replace("</body>", &probe));
-    let mut browser = Command::new("chromium");
-    browser.args([
-        "--headless",
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-    ]);
-    browser.args([
-        "--host-resolver-rules=MAP * ~NOTFOUND",
-        "--dump-dom",
-        &format!("--user-data-dir={}", site.path("browser").display()),
-    ]);
-    if std::os::unix::fs::MetadataExt::uid(&site.path("page.html").metadata().unwrap()) == 0 {
-        browser.arg("--no-sandbox");
-    }
-    let page =
-        String::from_utf8(browser.arg(site.path("page.html")).output().unwrap().stdout).unwrap();
-    serde_json::from_str(
-        &percent_encoding::percent_decode_str(page.split("@@").nth(1).unwrap())
-            .decode_utf8()
-            .unwrap(),
-    )
-    .unwrap()
+    browser::evaluate(site, &run.file("report.html"), &format!("{helpers} {script}"))
 }
 
 #[test]

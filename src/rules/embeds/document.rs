@@ -1,247 +1,228 @@
-//! Decides what becomes of each embed, resize script and stray image of one text.
+//! Carries out what becomes of each embed, resize script and stray image of one text.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
 
-use super::code::{self, Look, RESIZER};
+use super::markup::RESIZER;
 use super::pieces::{self, Kind, Piece};
+use super::plan::{Plan, Replacement};
 use super::resizer::Resizer;
-use super::shapes::{self, Embed, Shape, with_wrappers};
+use super::shapes::{self, Embed, Found, Shape, with_wrappers};
+use super::surroundings::Surroundings;
 use super::url::{page_address, script_address};
-use super::{Chart, Embeds, NAME, Official, Page, Style, UNCHECKED, finding};
+use super::{Chart, Embeds, NAME, Official, Page, Style, finding};
 use crate::finding::{Action, Finding};
 use crate::rules::Proposals;
 use crate::value::{Edit, Proposal, Reach, Span, Text};
 
-/// What an embed becomes.
-enum Plan {
-    /// It stays, for the reason in the finding.
-    Leave(Finding),
-    MendAddress,
-    Replace {
-        code: String,
-        is_iframe: bool,
-        reason: String,
-    },
+/// What WordPress does with a text.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Use {
+    /// A post's or a widget's content, in which it embeds bare addresses.
+    Content,
+    /// Markup in a field of a plugin or a theme.
+    Field,
+    /// A block's setting or a cache, which must stay in step with something else.
+    Mirror,
 }
 
-struct Document<'a> {
-    rule: &'a Embeds<'a>,
-    bytes: &'a [u8],
-    pieces: &'a [Piece],
-    has_general_resizer: bool,
+pub struct Document<'a> {
+    pub rule: &'a Embeds<'a>,
+    pub bytes: &'a [u8],
+    pub pieces: &'a [Piece],
+    pub surroundings: Surroundings<'a>,
+    pub has_general_resizer: bool,
+    /// Embeds may change their form here.
+    pub is_free_markup: bool,
+    is_content: bool,
+    resizers: &'a [Resizer],
 }
 
-pub fn mend(rule: &Embeds, text: &Text, page: &mut Page, out: &mut Proposals) {
+/// The charts whose iframe is replaced, and those that have an old or a new one afterwards.
+#[derive(Default)]
+struct Iframes<'a> {
+    replaced: HashSet<&'a str>,
+    staying: HashSet<&'a str>,
+}
+
+fn edit(span: Span, new: &str, finding: Option<Finding>) -> Proposal<Finding> {
+    Proposal::edit(Edit { span, bytes: new.into() }, Reach::Markup, finding)
+}
+
+pub fn mend(rule: &Embeds, text: &Text, usage: Use, page: &mut Page, out: &mut Proposals) {
     let pieces = pieces::split(text);
-    let found = shapes::find(text.bytes, &pieces, true);
-    let has_general_resizer = found.resizers.iter().any(|resizer| resizer.chart.is_none());
-    let document = Document { rule, bytes: text.bytes, pieces: &pieces, has_general_resizer };
-    let is_sound =
-        |embed: &&Embed| embed.shape == Shape::Script { is_current: true } && !embed.is_mangled;
-    page.existing_targets.extend(
-        found
-            .embeds
-            .iter()
-            .filter(is_sound)
-            .filter_map(|embed| Some(embed.wrapper?.value("id").to_owned())),
-    );
-
-    let plans: Vec<Plan> = found.embeds.iter().map(|embed| document.plan(embed, page)).collect();
-    // The charts whose iframe was replaced, and those that have an old or a new one afterwards.
-    let (mut replaced, mut staying) = (HashSet::new(), HashSet::new());
-    for (embed, plan) in found.embeds.iter().zip(&plans) {
-        let (id, was_iframe) =
-            (embed.url.id.as_str(), matches!(embed.shape, Shape::Iframe | Shape::Special));
-        match plan {
-            Plan::Replace { is_iframe: false, .. } => replaced.extend(was_iframe.then_some(id)),
-            Plan::Replace { .. } => _ = staying.insert(id),
-            _ => staying.extend(was_iframe.then_some(id)),
-        }
-    }
-    page.iframe_stays |= !staying.is_empty();
-
-    let mut removed = HashSet::new();
-    for resizer in &found.resizers {
-        let (was_needed, is_needed) = match resizer.chart.as_deref() {
-            Some(id) => (replaced.contains(id), staying.contains(id)),
-            None => (!replaced.is_empty(), page.iframe_stays),
-        };
-        if was_needed && !is_needed {
-            page.resizer_removed |= resizer.chart.is_none();
-            removed.insert(resizer.piece);
-        } else if resizer.is_broken {
-            out.push(document.broken_resizer(resizer, is_needed, page));
-        }
-    }
-
-    let mut working = Vec::new();
-    for (embed, plan) in found.embeds.iter().zip(plans) {
-        let mut range = embed.pieces.clone();
-        while matches!(plan, Plan::Replace { .. }) && removed.remove(&range.end) {
-            range.end += 1;
-        }
-        working.extend((rule.charts.is_some() && !matches!(plan, Plan::Leave(_))).then_some(embed));
-        document.carry_out(embed, plan, range, out);
-    }
-    for piece in removed {
-        let span = document.span(&with_wrappers(
-            &pieces,
-            piece..piece + 1,
-            &["p"],
-            &["html", "paragraph"],
-        ));
-        out.push(Proposal::edit(Edit { span, bytes: Vec::new() }, Reach::Markup, None));
-    }
-    out.extend(
-        found.images.iter().filter_map(|(piece, id)| {
-            document.redundant_image(*piece, id, &working, &found.resizers)
-        }),
-    );
+    let found = shapes::find(text.bytes, &pieces, usage == Use::Content);
+    let mut document = Document {
+        rule,
+        bytes: text.bytes,
+        pieces: &pieces,
+        surroundings: Surroundings::of(text.bytes, &pieces),
+        has_general_resizer: false,
+        is_free_markup: usage != Use::Mirror,
+        is_content: usage == Use::Content,
+        resizers: &found.resizers,
+    };
+    let has_general_resizer = document.real_resizers().any(|resizer| resizer.chart.is_none());
+    document.has_general_resizer = has_general_resizer;
+    document.mend(&found, page, out);
 }
 
 impl Document<'_> {
+    fn mend(&self, found: &Found, page: &mut Page, out: &mut Proposals) {
+        let is_sound_script = |embed: &&Embed| {
+            matches!(embed.shape, Shape::Script { is_current: true } | Shape::Gated)
+                && !embed.is_mangled
+        };
+        let sound_scripts = found.embeds.iter().filter(is_sound_script);
+        page.existing_targets
+            .extend(sound_scripts.filter_map(|embed| Some(embed.wrapper?.value("id").to_owned())));
+        let plans: Vec<Plan> = found.embeds.iter().map(|embed| self.plan(embed, page)).collect();
+
+        let mut iframes = Iframes::default();
+        for (embed, plan) in found.embeds.iter().zip(&plans) {
+            iframes.add(embed, plan);
+        }
+        for &piece in &found.foreign {
+            let Some(iframe) = self.pieces[piece].opens("iframe") else { continue };
+            iframes.staying.insert(iframe.value("id").trim_start_matches(super::markup::IFRAME_ID));
+            let reason = "the chart is served from another address than Datawrapper's, so it is left unchecked";
+            let finding = Finding::new(NAME, Action::Unverified, reason)
+                .showing(iframe.value("src").as_bytes(), b"");
+            let start = self.pieces[piece].span.start;
+            out.push(Proposal::remark(start..start + 1, Reach::Markup, Some(finding)));
+        }
+        page.iframe_stays |= !iframes.staying.is_empty();
+        let mut removed = self.settle_resizers(&iframes, page, out);
+
+        let mut working = Vec::new();
+        for (embed, plan) in found.embeds.iter().zip(plans) {
+            // An oEmbed needs a plugin, and a gated script consent, so an image may stand in for them.
+            let surely_shows = match plan {
+                Plan::Replace(_) => true,
+                Plan::MendAddress => !embed.is_oembed() && embed.shape != Shape::Gated,
+                Plan::Leave(_) => false,
+            };
+            working.extend(
+                (surely_shows && self.rule.charts.is_some() && self.is_free_markup)
+                    .then_some(embed),
+            );
+            match plan {
+                Plan::Leave(finding) => out.push(self.leave(embed, finding)),
+                Plan::MendAddress => out.push(self.mend_address(embed)),
+                Plan::Replace(replacement) => self.replace(embed, replacement, &mut removed, out),
+            }
+        }
+        for piece in removed {
+            let whole =
+                with_wrappers(self.pieces, piece..piece + 1, &["p"], &["html", "paragraph"]);
+            out.push(edit(self.span(&whole), "", None));
+        }
+        out.extend(
+            found
+                .images
+                .iter()
+                .filter_map(|(piece, id)| self.redundant_image(*piece, id, &working)),
+        );
+    }
+
     fn span(&self, pieces: &Range<usize>) -> Span {
         self.pieces[pieces.start].span.start..self.pieces[pieces.end - 1].span.end
     }
 
-    fn script(&self, id: &str, look: &Look, page: &mut Page) -> String {
-        let targets = (1..).map(|number| {
-            if number == 1 {
-                format!("datawrapper-vis-{id}")
-            } else {
-                format!("datawrapper-vis-{id}-{number}")
-            }
-        });
-        // Past a few repeats, counting from the number of targets finds a free one at once.
-        let mut targets = targets.clone().take(8).chain(targets.skip(8 + page.new_targets.len()));
-        let target = targets
-            .find(|target| {
-                !page.existing_targets.contains(target) && !page.new_targets.contains(target)
-            })
-            .unwrap_or_default();
-        page.new_targets.insert(target.clone());
-        look.script(id, &target)
+    /// For escaped markup.
+    pub fn is_shown_on_purpose(&self, piece: usize) -> bool {
+        !self.is_content || self.surroundings.is_quoted(piece)
     }
 
-    fn plan(&self, embed: &Embed, page: &mut Page) -> Plan {
-        let (id, mut look) = (&embed.url.id, Look::of(embed));
-        let replace = |code, is_iframe, reason: &str| Plan::Replace {
-            code,
-            is_iframe,
-            reason: reason.to_owned(),
-        };
-        let (has_script, version) = match self.rule.chart(id) {
-            Err(finding) => return Plan::Leave(finding),
-            Ok(Some(Chart::Served { has_script, version, official })) => {
-                if let Some(Official(official)) = official {
-                    look.height = official.height.or(look.height);
-                    look.alt = if look.alt.is_empty() { official.alt.clone() } else { look.alt };
-                }
-                (*has_script, *version)
-            }
-            Ok(_) => {
-                let reason = format!("restored; {UNCHECKED}");
-                return match (&embed.shape, embed.element) {
-                    (Shape::Iframe, Some(iframe)) if embed.is_mangled => {
-                        replace(code::restored_iframe(iframe, &embed.url.mended()), true, &reason)
-                    }
-                    (Shape::Script { .. }, _) if embed.is_mangled => {
-                        replace(self.script(id, &look, page), false, &reason)
-                    }
-                    (Shape::Stripped, _) => replace(self.script(id, &look, page), false, &reason),
-                    _ => Plan::MendAddress,
-                };
-            }
-        };
-        let wants_script = has_script && self.rule.style == Style::Script;
-        match embed.shape {
-            Shape::Special => Plan::MendAddress,
-            Shape::Script { is_current: true } if has_script && !embed.is_mangled => {
-                Plan::MendAddress
-            }
-            _ if wants_script => {
-                replace(self.script(id, &look, page), false, "replaced with the script embed")
-            }
-            Shape::Iframe
-                if !embed.is_mangled
-                    && self.has_general_resizer
-                    && (embed.url.version == version || version.is_none()) =>
-            {
-                Plan::MendAddress
-            }
-            _ => {
-                let reason = if has_script {
-                    "replaced with the responsive iframe"
-                } else {
-                    "replaced with the responsive iframe, since the chart has no embed.js"
-                };
-                replace(
-                    look.iframe(id, version) + if self.has_general_resizer { "" } else { RESIZER },
-                    true,
-                    reason,
-                )
+    fn real_resizers(&self) -> impl Iterator<Item = &Resizer> {
+        self.resizers
+            .iter()
+            .filter(|resizer| !(resizer.is_escaped && self.is_shown_on_purpose(resizer.piece)))
+    }
+
+    fn is_resizer(&self, piece: usize) -> bool {
+        self.resizers.binary_search_by_key(&piece, |resizer| resizer.piece).is_ok()
+    }
+
+    /// The first piece from this one on that is no resize script.
+    pub fn after_resizers(&self, piece: usize) -> usize {
+        (piece..).find(|&piece| !self.is_resizer(piece)).unwrap_or(piece)
+    }
+
+    /// Restores the broken ones that are needed, and returns those that have lost their purpose.
+    fn settle_resizers(
+        &self,
+        iframes: &Iframes,
+        page: &mut Page,
+        out: &mut Proposals,
+    ) -> BTreeSet<usize> {
+        let mut removed = BTreeSet::new();
+        for resizer in self.real_resizers() {
+            let (was_needed, is_needed) = match resizer.chart.as_deref() {
+                Some(id) => (iframes.replaced.contains(id), iframes.staying.contains(id)),
+                None => (!iframes.replaced.is_empty(), page.iframe_stays),
+            };
+            if was_needed && !is_needed {
+                page.resizer_removed |= resizer.chart.is_none();
+                removed.insert(resizer.piece);
+            } else if resizer.is_broken {
+                out.push(self.broken_resizer(resizer, is_needed, page));
             }
         }
+        removed
     }
 
-    fn carry_out(&self, embed: &Embed, plan: Plan, range: Range<usize>, out: &mut Proposals) {
+    fn leave(&self, embed: &Embed, finding: Finding) -> Proposal<Finding> {
+        let claim = embed.url_span.clone().unwrap_or_else(|| self.span(&embed.pieces));
+        let address = page_address(&embed.url.id, embed.url.version);
+        Proposal::remark(claim, Reach::Markup, Some(finding.showing(address.as_bytes(), b"")))
+    }
+
+    fn mend_address(&self, embed: &Embed) -> Proposal<Finding> {
+        let Some(span) = embed.url_span.clone() else {
+            let reason = "an editor mangled this lazy, gated, AMP or noscript embed";
+            return self
+                .leave(embed, finding(&embed.url.id, Action::Skipped, reason, String::new()));
+        };
+        self.rule.mend_address(self.bytes, span, &embed.url, embed.element.is_some())
+    }
+
+    /// Takes the resize scripts that go with the embed out of `removed`.
+    fn replace(
+        &self,
+        embed: &Embed,
+        replacement: Replacement,
+        removed: &mut BTreeSet<usize>,
+        out: &mut Proposals,
+    ) {
+        let Replacement { code, form, frame, reason } = replacement;
+        let mut end = embed.pieces.end;
+        while removed.remove(&end) {
+            end += 1;
+        }
+        // A caption stays in place, so that the links in it are still mended.
+        let kept = match &embed.shape {
+            Shape::Block { caption: Some(caption) } => Some(caption.clone()),
+            _ if self.is_resizer(end) => Some(
+                self.pieces[end - 1].span.end..self.pieces[self.after_resizers(end) - 1].span.end,
+            ),
+            _ => None,
+        };
+        let whole = self.span(&frame.pieces);
         let id = &embed.url.id;
-        let claim = embed.url_span.clone().unwrap_or_else(|| self.span(&range));
-        let leave = |finding: Finding| {
-            Proposal::remark(
-                claim.clone(),
-                Reach::Markup,
-                Some(finding.showing(page_address(id, embed.url.version).as_bytes(), b"")),
-            )
-        };
-        let (code, is_iframe, reason) = match (plan, &embed.url_span) {
-            (Plan::Replace { code, is_iframe, reason }, _) => (code, is_iframe, reason),
-            (Plan::Leave(finding), _) => return out.push(leave(finding)),
-            (Plan::MendAddress, None) => {
-                return out.push(leave(finding(
-                    id,
-                    Action::Skipped,
-                    "an editor mangled this lazy, AMP or noscript iframe",
-                    String::new(),
-                )));
-            }
-            (Plan::MendAddress, Some(span)) => {
-                return out.push(self.rule.mend_address(
-                    self.bytes,
-                    span.clone(),
-                    &embed.url,
-                    embed.element.is_some(),
-                ));
-            }
-        };
-        // A `div` cannot stand in a paragraph, and neither tag in a paragraph block.
-        let unwrapped = with_wrappers(
-            self.pieces,
-            range.clone(),
-            if is_iframe && self.rule.charts.is_none() { &[] } else { &["p"] },
-            &["paragraph"],
-        );
-        let span = self.span(&unwrapped);
-        let is_block = matches!(self.pieces[unwrapped.start].kind, Kind::BlockOpen(_));
-        let (open, close) =
-            if is_block { ("<!-- wp:html -->\n", "\n<!-- /wp:html -->") } else { ("", "") };
-        let script_src = if is_iframe { String::new() } else { script_address(id) };
+        let script_src = if form == Style::Script { script_address(id) } else { String::new() };
         let finding = finding(id, Action::Fixed, reason, script_src)
-            .showing(&self.bytes[span.clone()], code.as_bytes());
-        let mut edit = |span: Span, text: String, note| {
-            out.push(Proposal::edit(Edit { span, bytes: text.into_bytes() }, Reach::Markup, note))
-        };
-        // A caption is left in place, so that the links in it are still mended.
-        if let Shape::Block { caption: Some(caption) } = &embed.shape {
-            edit(
-                span.start..caption.start,
-                format!("{open}<figure class=\"wp-block-embed\">{code}"),
-                Some(finding),
-            );
-            edit(caption.end..span.end, format!("</figure>{close}"), None);
-        } else {
-            edit(span, format!("{open}{code}{close}"), Some(finding));
+            .showing(&self.bytes[whole.clone()], code.as_bytes())
+            .about_raw_html();
+        let opened = frame.opening + &code;
+        match kept {
+            Some(kept) => {
+                out.push(edit(whole.start..kept.start, &opened, Some(finding)));
+                out.extend(
+                    (kept.end < whole.end).then(|| edit(kept.end..whole.end, &frame.closing, None)),
+                );
+            }
+            None => out.push(edit(whole, &(opened + &frame.closing), Some(finding))),
         }
     }
 
@@ -255,11 +236,7 @@ impl Document<'_> {
         let span = self.pieces[resizer.piece].span.clone();
         let old = &self.bytes[span.clone()];
         let restore = |finding: Finding, code: &str| {
-            Proposal::edit(
-                Edit { span: span.clone(), bytes: code.into() },
-                Reach::Markup,
-                Some(finding.showing(old, code.as_bytes())),
-            )
+            edit(span.clone(), code, Some(finding.showing(old, code.as_bytes()).about_raw_html()))
         };
         if is_needed {
             return restore(Finding::new(NAME, Action::Fixed, "resize script restored"), RESIZER);
@@ -269,21 +246,20 @@ impl Document<'_> {
         let finding = match resizer.chart.as_deref().map(|id| (id, self.rule.chart(id))) {
             Some((id, Ok(Some(Chart::Served { has_script, version, official })))) => {
                 let look = official.as_ref().map(|Official(look)| look.clone()).unwrap_or_default();
-                let wants_script = *has_script && self.rule.style == Style::Script;
-                let (code, src) = if wants_script {
-                    (self.script(id, &look, page), script_address(id))
-                } else {
-                    (look.iframe(id, *version) + RESIZER, String::new())
+                let restored = |src| {
+                    finding(id, Action::Fixed, "the stripped iframe's chart is embedded again", src)
                 };
-                return restore(
-                    finding(
-                        id,
-                        Action::Fixed,
-                        "the stripped iframe's chart is embedded again",
-                        src,
-                    ),
-                    &code,
-                );
+                let paragraph =
+                    with_wrappers(self.pieces, resizer.piece..resizer.piece + 1, &["p"], &[]);
+                let has_room = self.is_free_markup && self.surroundings.has_room(paragraph.start);
+                return if *has_script && self.rule.settings.style == Style::Script && has_room {
+                    restore(
+                        restored(script_address(id)),
+                        &look.script(id, &page.new_target(id, &look)),
+                    )
+                } else {
+                    restore(restored(String::new()), &(look.iframe(id, *version) + RESIZER))
+                };
             }
             Some((id, _)) => finding(id, Action::Missing, lost, String::new()),
             None => Finding::new(NAME, Action::Missing, lost),
@@ -297,8 +273,8 @@ impl Document<'_> {
         piece: usize,
         id: &str,
         working: &[&Embed],
-        resizers: &[Resizer],
     ) -> Option<Proposal<Finding>> {
+        const MAX_BETWEEN: usize = 12;
         let range = with_wrappers(
             self.pieces,
             piece..piece + 1,
@@ -309,22 +285,40 @@ impl Document<'_> {
             Kind::Open(element) => ["p", "div"].contains(&element.name.as_str()),
             Kind::Close(name) => ["p", "div"].contains(&name.as_str()),
             Kind::BlockOpen(_) | Kind::BlockClose(_) => true,
-            _ => resizers.binary_search_by_key(&at, |resizer| resizer.piece).is_ok(),
+            _ => self.is_resizer(at),
         };
         let next = working.partition_point(|embed| embed.pieces.end <= range.start);
         let before =
             next.checked_sub(1).map(|at| (working[at], working[at].pieces.end..range.start));
         let after = working.get(next).map(|embed| (*embed, range.end..embed.pieces.start));
         let is_beside = |(embed, between): &(&Embed, Range<usize>)| {
-            embed.url.id == id && between.len() <= 12 && between.clone().all(is_markup)
+            embed.url.id == id && between.len() <= MAX_BETWEEN && between.clone().all(is_markup)
         };
         // An image with a caption says something of its own.
         let has_caption =
             self.pieces.get(range.end).is_some_and(|next| next.opens("figcaption").is_some());
-        before.into_iter().chain(after).find(is_beside).filter(|_| !has_caption)?;
+        if has_caption || !self.surroundings.has_room(range.start) {
+            return None;
+        }
+        before.into_iter().chain(after).find(is_beside)?;
         let span = self.span(&range);
         let finding = finding(id, Action::Fixed, "redundant full.png removed", String::new())
             .showing(&self.bytes[span.clone()], b"");
-        Some(Proposal::edit(Edit { span, bytes: Vec::new() }, Reach::Markup, Some(finding)))
+        Some(edit(span, "", Some(finding)))
+    }
+}
+
+impl<'a> Iframes<'a> {
+    fn add(&mut self, embed: &'a Embed, plan: &Plan) {
+        let id = embed.url.id.as_str();
+        let was_iframe =
+            matches!(embed.shape, Shape::Iframe | Shape::Special | Shape::FallbackLink { .. });
+        match plan {
+            Plan::Replace(Replacement { form: Style::Script, .. }) => {
+                self.replaced.extend(was_iframe.then_some(id))
+            }
+            Plan::Replace(_) => self.staying.extend([id]),
+            Plan::Leave(_) | Plan::MendAddress => self.staying.extend(was_iframe.then_some(id)),
+        }
     }
 }

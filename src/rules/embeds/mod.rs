@@ -1,10 +1,14 @@
 //! Brings Datawrapper embeds up to date.
 
-mod code;
 mod document;
+mod frame;
+mod look;
+mod markup;
 mod pieces;
+mod plan;
 mod resizer;
 mod shapes;
+mod surroundings;
 mod url;
 
 use std::borrow::Cow;
@@ -12,7 +16,8 @@ use std::collections::{HashMap, HashSet};
 
 use bstr::ByteSlice;
 
-use self::code::Look;
+use self::document::Use;
+use self::look::Look;
 use self::url::{Asset, ChartUrl};
 use super::{Origin, Proposals};
 use crate::finding::{Action, Detail, Finding};
@@ -30,6 +35,13 @@ pub enum Style {
     #[default]
     Script,
     Iframe,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    pub style: Style,
+    /// Embed blocks and bare addresses become raw HTML too.
+    pub convert_oembeds: bool,
 }
 
 /// What the network said of a chart.
@@ -67,7 +79,7 @@ impl Official {
 
 #[derive(Clone, Copy)]
 pub struct Embeds<'a> {
-    pub style: Style,
+    pub settings: Settings,
     /// `None` when offline.
     pub charts: Option<&'a HashMap<String, Chart>>,
 }
@@ -83,6 +95,23 @@ pub struct Page {
 }
 
 impl Page {
+    /// An id for a script's `div` that no other on the page has.
+    fn new_target(&mut self, chart: &str, look: &Look) -> String {
+        if let Some(own) = &look.id {
+            return own.clone();
+        }
+        let first = format!("{}{chart}", markup::TARGET_ID);
+        // Past a few repeats, counting from the number of targets finds a free one at once.
+        let numbers = (2..=8).chain(9 + self.new_targets.len()..);
+        let mut targets =
+            std::iter::once(first.clone()).chain(numbers.map(|number| format!("{first}-{number}")));
+        let is_free = |target: &String| {
+            !self.existing_targets.contains(target) && !self.new_targets.contains(target)
+        };
+        let target = targets.find(is_free).unwrap_or_default();
+        self.new_targets.insert(target.clone());
+        target
+    }
     /// Whether the first pass acted on something that a later text proved wrong.
     pub fn needs_second_pass(&mut self) -> bool {
         let has_clash = !std::mem::take(&mut self.new_targets).is_disjoint(&self.existing_targets);
@@ -97,6 +126,23 @@ fn finding(
     script_src: String,
 ) -> Finding {
     Finding::new(NAME, action, reason).with(Detail::Chart { id: id.to_owned(), script_src })
+}
+
+fn use_of(text: &Text, origin: &Origin) -> Use {
+    let is_block_setting = text.ancestry().any(|(_, parent, at)| {
+        let before = &parent.bytes[..at];
+        parent.is_in_structure(at)
+            && before.rfind("<!-- wp:").is_some_and(|start| !before[start..].contains_str("-->"))
+    });
+    let is_widget =
+        origin.role == "options" && matches!(origin.name, b"widget_text" | b"widget_block");
+    if is_block_setting || origin.name.starts_with(b"_oembed_") {
+        Use::Mirror
+    } else if is_widget || (origin.is_post_content() && text.parent.is_none()) {
+        Use::Content
+    } else {
+        Use::Field
+    }
 }
 
 impl Embeds<'_> {
@@ -128,29 +174,34 @@ impl Embeds<'_> {
         let is_link = |(tag, _): (&[u8], &[u8])| {
             ["<a ", "<link ", "<meta "].iter().any(|name| has_word_at(tag, 0, name.as_bytes()))
         };
-        let is_field = !origin.is_post_content || text.parent.is_some();
+        let is_field = !origin.is_post_content() || text.parent.is_some();
         let is_whole_url =
             is_field && !text.bytes.contains(&b'\n') && ChartUrl::parse(text.bytes).is_some();
         match text.place {
             _ if text.attribute().is_some_and(is_link) => {}
             _ if text.within.attribute || text.within.script => {
-                self.scan_addresses(text, page, out)
+                self.scan_addresses(text, origin, page, out)
             }
+            // A reader's comment never gains markup.
+            _ if origin.is_comment() => {}
             Place::Prose => {}
             Place::Unescaped if !text.parent.is_some_and(is_whole_of_parent) => {}
-            _ if is_whole_url => self.scan_addresses(text, page, out),
+            _ if is_whole_url => self.scan_addresses(text, origin, page, out),
             // A plugin may store its code escaped, and unescape it for the page.
             _ if is_field && !text.bytes.contains(&b'<') && !text.bytes.contains_str("[embed") => {
                 if text.bytes.contains_str("&lt;") {
-                    self.scan_addresses(text, page, out);
+                    self.scan_addresses(text, origin, page, out);
                 }
             }
-            _ => document::mend(self, text, page, out),
+            _ => document::mend(self, text, use_of(text, origin), page, out),
         }
     }
 
     /// Where markup cannot stand, only addresses are mended.
-    fn scan_addresses(&self, text: &Text, page: &mut Page, out: &mut Proposals) {
+    fn scan_addresses(&self, text: &Text, origin: &Origin, page: &mut Page, out: &mut Proposals) {
+        // In a post, an escaped iframe is visible text, and needs no resize script.
+        let is_visible_text = origin.is_post_content()
+            && text.ancestry().any(|(inner, ..)| *inner.place == Place::Prose);
         let bytes = text.bytes;
         // Anywhere else, the regions that hold an address are scanned on their own.
         let reach =
@@ -176,7 +227,8 @@ impl Embeds<'_> {
             else {
                 continue;
             };
-            page.iframe_stays |= url.asset == Asset::Page && text.within.attribute;
+            page.iframe_stays |=
+                url.asset == Asset::Page && text.within.attribute && !is_visible_text;
             done = done.max(span.end);
             let is_source = text.attribute().is_some_and(|(tag, _)| tag.contains_str("iframe"));
             let mut proposal = self.mend_address(bytes, span, &url, is_source);
@@ -224,8 +276,9 @@ impl Embeds<'_> {
                 } else {
                     format!("address mended; {UNCHECKED}")
                 };
-                let finding =
+                let mut finding =
                     finding(&url.id, Action::Fixed, reason, script_src).showing(old, &new);
+                finding.needs_unfiltered_html = is_source;
                 Proposal::edit(Edit { span, bytes: new }, Reach::Markup, Some(finding))
             }
         }

@@ -1,7 +1,10 @@
 //! A text as a list of tags, scripts, block delimiters and words. Tags that an editor mangled are
 //! read as what they were.
 
+use std::sync::LazyLock;
+
 use bstr::ByteSlice;
+use regex::bytes::Regex;
 
 use crate::value::{Span, Text, entities, has_word_at, markup, skip_while};
 
@@ -32,6 +35,17 @@ pub struct Element {
 impl Element {
     pub fn attribute(&self, name: &str) -> Option<&Attribute> {
         self.attributes.iter().find(|attribute| attribute.name.eq_ignore_ascii_case(name))
+    }
+
+    pub fn has_class(&self, name: &str) -> bool {
+        self.value("class").split_whitespace().any(|class| class == name)
+    }
+
+    /// A consent manager or a lazy loader has given the script a type that no browser runs.
+    pub fn is_gated(&self) -> bool {
+        let kind = self.value("type").trim().to_ascii_lowercase();
+        let kind = kind.strip_prefix("mce-").unwrap_or(&kind);
+        !["", "no/type", "module", "text/javascript", "application/javascript"].contains(&kind)
     }
 
     pub fn value(&self, name: &str) -> &str {
@@ -73,7 +87,7 @@ impl Piece {
     }
 }
 
-/// White space and `<br>` are left out.
+/// White space, `<br>` and the classic editor's bookmarks are left out.
 pub fn split(text: &Text) -> Vec<Piece> {
     let bytes = text.bytes;
     let mut reader = Reader { bytes, retry_tag: 0, unclosed: Vec::new() };
@@ -85,10 +99,28 @@ pub fn split(text: &Text) -> Vec<Piece> {
         if text.is_code(at) {
             piece.kind = Kind::Other;
         }
-        pieces.extend(piece.opens("br").is_none().then_some(piece));
+        let is_bookmark = |piece: &Piece| {
+            piece.opens("span").is_some_and(|span| span.value("data-mce-type") == "bookmark")
+        };
+        if piece.closes("span") && pieces.last().is_some_and(is_bookmark) {
+            pieces.pop();
+        } else if piece.opens("br").is_none() {
+            pieces.push(piece);
+        }
     }
     add_words(text, done..bytes.len(), &mut pieces);
     pieces
+}
+
+/// Whether a reader sees nothing of it.
+pub fn is_blank(bytes: &[u8]) -> bool {
+    static BLANK: LazyLock<Regex> = LazyLock::new(|| {
+        let bookmark =
+            r#"(<|&lt;)span [^<>]*?data-mce-type="bookmark"[^<>]*?(>|&gt;)|(<|&lt;)/span(>|&gt;)"#;
+        Regex::new(&format!(r"^(\s|\x{{FEFF}}|&nbsp;|<br ?/?>|{bookmark})*$"))
+            .expect("the pattern is valid")
+    });
+    BLANK.is_match(bytes)
 }
 
 fn add_words(text: &Text, span: Span, pieces: &mut Vec<Piece>) {
@@ -96,7 +128,7 @@ fn add_words(text: &Text, span: Span, pieces: &mut Vec<Piece>) {
     for line in text.bytes[span].lines_with_terminator() {
         let words = crate::value::trimmed(line);
         let span = at + words.start..at + words.end;
-        if !line[words].replace("&nbsp;", "").trim().is_empty() {
+        if !is_blank(&line[words]) {
             pieces.push(Piece {
                 kind: if text.is_code(span.start) { Kind::Other } else { Kind::Words },
                 span,
@@ -138,22 +170,30 @@ impl Reader<'_> {
         let (element, closes, end) = self.mangled_tag(at).or_else(|| self.sound_tag(at))?;
         let closer = match element.name.as_str() {
             _ if closes => return Some(Piece { span: at..end, kind: Kind::Close(element.name) }),
-            "script" if element.is_escaped => self.closer("&lt;/script", || {
-                bytes[end..].find("&lt;/script&gt;").map(|found| end + found..end + found + 15)
-            }),
+            "script" if element.is_escaped => self.escaped_script_closer(end),
             "script" => self.closer("</script", || markup::closing_tag(bytes, end, b"script")),
-            "textarea" => {
-                self.closer("</textarea", || markup::closing_tag(bytes, end, b"textarea"))
-            }
             _ => None,
         };
         Some(match closer {
-            Some(closer) if element.name == "script" => {
+            // It was never closed, and the closer is a later script's. What lies between is prose.
+            Some(closer) if bytes[end..closer.start].contains_str("<script") => {
+                Piece { span: at..closer.end, kind: Kind::Other }
+            }
+            Some(closer) => {
                 Piece { span: at..closer.end, kind: Kind::Script(element, end..closer.start) }
             }
-            Some(closer) => Piece { span: at..closer.end, kind: Kind::Other },
             None => Piece { span: at..end, kind: Kind::Open(element) },
         })
+    }
+
+    /// An escaped script ends in its own paragraph, and before the next one starts.
+    fn escaped_script_closer(&self, from: usize) -> Option<Span> {
+        static END: LazyLock<Regex> = LazyLock::new(|| {
+            Regex::new(r"(?i-u)&lt;/script(&gt;|>)|&lt;script|</p>|<!--")
+                .expect("the pattern is valid")
+        });
+        let end = END.find_at(self.bytes, from)?;
+        end.as_bytes().starts_with(b"&lt;/").then(|| end.range())
     }
 
     fn shown_code(&mut self, at: usize) -> Option<Piece> {
@@ -173,29 +213,59 @@ impl Reader<'_> {
     /// An embed's tag with its brackets escaped, or its quotes curled.
     fn mangled_tag(&self, at: usize) -> Option<(Element, bool, usize)> {
         let window = &self.bytes[at..self.bytes.len().min(at + MAX_TAG)];
-        let (opener, closer) =
-            if window.starts_with(b"&lt;") { ("&lt;", "&gt;") } else { ("<", ">") };
-        let name =
-            skip_while(window, window.starts_with_str(opener).then_some(opener.len())?, |byte| {
-                byte == b'/'
-            });
-        EMBED_TAGS.iter().find(|tag| has_word_at(window, name, tag.as_bytes()))?;
-        let next_opener = window[1..].find(opener).map_or(window.len(), |next| next + 1);
-        let length = window[..next_opener].find(closer)? + closer.len();
-        let mut tag = entities::unescape(&window[..length]);
+        let is_escaped = window.starts_with(b"&lt;");
+        let after_bracket = window.strip_prefix(b"&lt;").or_else(|| window.strip_prefix(b"<"))?;
+        let name = skip_while(after_bracket, 0, |byte| byte == b'/');
+        EMBED_TAGS.iter().find(|tag| has_word_at(after_bracket, name, tag.as_bytes()))?;
+        let (written, length) = if is_escaped {
+            escaped_tag(window)?
+        } else {
+            let end = 1 + window[1..].find_byteset(b"<>").filter(|&end| window[1 + end] == b'>')?;
+            (window[..=end].to_vec(), end + 1)
+        };
+        let mut tag = entities::unescape(&written).replace("\u{A0}", " ");
         let is_curled = CURLY_QUOTES.iter().any(|quote| tag.contains_str(format!("={quote}")));
-        if opener == "<" && !is_curled {
+        if !is_escaped && !is_curled {
             return None;
         }
         for quote in CURLY_QUOTES.iter().filter(|_| is_curled) {
             tag = tag.replace(quote, "\"");
         }
         let (element, closes, _) = element(&tag, 0).ok()?;
-        Some((
-            Element { is_mangled: true, is_escaped: opener != "<", ..element },
-            closes,
-            at + length,
-        ))
+        Some((Element { is_mangled: true, is_escaped, ..element }, closes, at + length))
+    }
+}
+
+/// The escaped tag that `window` starts with, and how long it is there. The block editor leaves
+/// `>` as it is, makes a link of an address that is pasted, and a `<br>` of a line break.
+fn escaped_tag(window: &[u8]) -> Option<(Vec<u8>, usize)> {
+    let mut tag = b"<".to_vec();
+    let mut at = "&lt;".len();
+    let mut is_quoted = false;
+    loop {
+        let rest = &window[at..];
+        let byte = *rest.first()?;
+        if let Some(closer) =
+            [">", "&gt;"].into_iter().find(|closer| !is_quoted && rest.starts_with_str(closer))
+        {
+            tag.push(b'>');
+            return Some((tag, at + closer.len()));
+        }
+        if byte == b'<' {
+            let (added, _, end) = element(window, at).ok()?;
+            match added.name.as_str() {
+                "a" => {}
+                "br" => tag.push(b' '),
+                _ => return None,
+            }
+            at = end;
+        } else if !is_quoted && rest.starts_with(b"&lt;") {
+            return None;
+        } else {
+            is_quoted ^= byte == b'"';
+            tag.push(byte);
+            at += 1;
+        }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use bstr::ByteSlice;
 
-use super::pieces::{Kind, Piece};
+use super::pieces::{Kind, Piece, is_blank};
 use super::url;
 use crate::value::entities;
 
@@ -15,14 +15,28 @@ pub struct Resizer {
     pub chart: Option<String>,
     /// It has become visible text, or does not run.
     pub is_broken: bool,
+    pub is_escaped: bool,
+}
+
+pub fn is_about_heights(code: &[u8]) -> bool {
+    code.contains_str("datawrapper-height") || code.contains_str("embedDeltas")
 }
 
 pub fn read(bytes: &[u8], piece: &Piece, at: usize) -> Option<Resizer> {
+    let is_escaped = matches!(&piece.kind, Kind::Script(element, _) if element.is_escaped);
     let (code, is_broken) = match &piece.kind {
-        Kind::Script(element, _) if url::is_resize_library(element.value("src")) => {
-            return Some(Resizer { piece: at, chart: None, is_broken: element.is_mangled });
+        Kind::Script(element, code) if url::is_resize_library(element.value("src")) => {
+            let is_broken = element.is_mangled && !element.is_gated();
+            return is_blank(&bytes[code.clone()]).then_some(Resizer {
+                piece: at,
+                chart: None,
+                is_broken,
+                is_escaped,
+            });
         }
-        Kind::Script(element, code) => (&bytes[code.clone()], element.is_mangled),
+        Kind::Script(element, code) => {
+            (&bytes[code.clone()], element.is_mangled && !element.is_gated())
+        }
         Kind::Words => {
             let words = &bytes[piece.span.clone()];
             let starts_as_code = ["!function", "(function", "window.", "if(", "if ("]
@@ -36,9 +50,11 @@ pub fn read(bytes: &[u8], piece: &Piece, at: usize) -> Option<Resizer> {
         }
         _ => return None,
     };
-    (code.len() <= MAX_LENGTH
-        && (code.contains_str("datawrapper-height") || code.contains_str("embedDeltas")))
-    .then_some(())?;
+    // A script that swallows markup was never closed.
+    let swallows_markup = ["<iframe", "</p>", "<!-- wp:"].iter().any(|tag| code.contains_str(tag));
+    if code.len() > MAX_LENGTH || !is_about_heights(code) || swallows_markup {
+        return None;
+    }
     if statements(&entities::unescape(code)).any(is_unrelated_call) {
         return None;
     }
@@ -55,7 +71,7 @@ pub fn read(bytes: &[u8], piece: &Piece, at: usize) -> Option<Resizer> {
         .contains_str("embedDeltas")
         .then(|| named("datawrapper[").or_else(|| named("datawrapper-chart-")))
         .flatten();
-    Some(Resizer { piece: at, chart, is_broken })
+    Some(Resizer { piece: at, chart, is_broken, is_escaped })
 }
 
 /// The stretches between semicolons and line ends outside all brackets and strings.

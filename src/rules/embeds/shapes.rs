@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use bstr::ByteSlice;
 
-use super::pieces::{Attribute, Element, Kind, Piece};
+use super::markup::{FALLBACK_CLASS, IFRAME_ID};
+use super::pieces::{Attribute, Element, Kind, Piece, is_blank};
 use super::resizer::{self, Resizer};
-use super::url::{Asset, ChartUrl};
+use super::url::{self, Asset, ChartUrl};
 use crate::value::{Span, entities};
 
 /// No embed is made of more pieces.
@@ -21,8 +22,14 @@ pub enum Shape {
     Script {
         is_current: bool,
     },
+    /// A script that waits for a visitor's consent, of which only the address can change.
+    Gated,
     /// What kses leaves of a script embed.
     Stripped,
+    /// What kses leaves of an iframe that wpmend built, with the link's text.
+    FallbackLink {
+        title: String,
+    },
     /// A URL alone on a line, or in `[embed]`.
     Bare,
     /// A `wp:embed` block, with the span of its caption.
@@ -51,6 +58,8 @@ pub struct Found<'a> {
     pub resizers: Vec<Resizer>,
     /// Each `full.png` outside an embed, with its chart.
     pub images: Vec<(usize, String)>,
+    /// The iframes of charts that are served from elsewhere, such as a team's own domain.
+    pub foreign: Vec<usize>,
 }
 
 fn chart_in<'a>(
@@ -66,6 +75,19 @@ fn chart_in<'a>(
 }
 
 impl<'a> Embed<'a> {
+    pub fn is_escaped(&self) -> bool {
+        [self.element, self.wrapper].into_iter().flatten().any(|element| element.is_escaped)
+    }
+
+    /// WordPress makes the markup itself, each time that it shows the post.
+    pub fn is_oembed(&self) -> bool {
+        matches!(self.shape, Shape::Bare | Shape::Block { .. })
+    }
+
+    /// It shows no chart as it stands.
+    pub fn is_damaged(&self) -> bool {
+        self.is_mangled || matches!(self.shape, Shape::Stripped | Shape::FallbackLink { .. })
+    }
     fn new(shape: Shape, pieces: Range<usize>, url: ChartUrl) -> Self {
         Self {
             shape,
@@ -102,10 +124,13 @@ pub fn find<'a>(bytes: &[u8], pieces: &'a [Piece], allows_bare: bool) -> Found<'
         let ahead = &pieces[at..pieces.len().min(at + MAX_PIECES)];
         let embed = match &piece.kind {
             Kind::Open(element) if element.name.ends_with("iframe") => {
-                iframe(element, ahead, in_noscript)
+                iframe(element, &pieces[at..], in_noscript)
             }
-            Kind::Open(element) if element.name == "div" => wrapped_script(element, ahead),
-            Kind::Script(..) => script(ahead),
+            Kind::Open(element) if element.name == "div" => wrapped_script(bytes, element, ahead),
+            Kind::Open(element) if element.has_class(FALLBACK_CLASS) => {
+                fallback_link(bytes, element, ahead)
+            }
+            Kind::Script(..) => script(bytes, ahead),
             Kind::BlockOpen(name) if name == "embed" || name.starts_with("core-embed/") => {
                 block(bytes, name, &pieces[at..pieces.len().min(at + 200)])
             }
@@ -130,6 +155,7 @@ pub fn find<'a>(bytes: &[u8], pieces: &'a [Piece], allows_bare: bool) -> Found<'
             .filter(|_| !in_noscript)
             .and_then(|image| chart_in(image, "src", &[Asset::Image]));
         found.images.extend(image.map(|(url, _)| (at, url.id)));
+        found.foreign.extend(piece.opens("iframe").is_some_and(shows_foreign_chart).then_some(at));
         found.resizers.extend(resizer::read(bytes, piece, at));
         at += 1;
     }
@@ -145,13 +171,38 @@ pub fn find<'a>(bytes: &[u8], pieces: &'a [Piece], allows_bare: bool) -> Found<'
     found
 }
 
+fn shows_foreign_chart(iframe: &Element) -> bool {
+    let source = iframe.value("src");
+    !iframe.is_mangled
+        && (iframe.value("id").starts_with(IFRAME_ID)
+            || source.contains("/datawrapper.dwcdn.net/")
+            || (iframe.attribute("data-external").is_some() && url::ends_like_chart(source)))
+}
+
+/// How many pieces an iframe has, with its fallback content and its closing tag.
+fn iframe_length(element: &Element, ahead: &[Piece]) -> usize {
+    // What follows an escaped iframe is visible, and its own only within the paragraph.
+    let may_be_inside = |piece: &&Piece| {
+        let leaves_paragraph = piece.opens("p").is_some() || piece.closes("p");
+        !matches!(piece.kind, Kind::BlockOpen(_) | Kind::BlockClose(_))
+            && piece.opens(&element.name).is_none()
+            && !(element.is_escaped && leaves_paragraph)
+    };
+    let mut inside = ahead[1..].iter().take_while(may_be_inside);
+    inside.position(|piece| piece.closes(&element.name)).map_or(1, |at| at + 2)
+}
+
+fn fallback_link(bytes: &[u8], link: &Element, ahead: &[Piece]) -> Option<Embed<'static>> {
+    let [_, words, close, ..] = ahead else { return None };
+    let (url, _) = chart_in(link, "href", &[Asset::Page]).filter(|_| close.closes("a"))?;
+    let title = entities::unescape(&bytes[words.span.clone()]).to_str_lossy().into_owned();
+    let title = if title.contains("://") { String::new() } else { title };
+    Some(Embed::new(Shape::FallbackLink { title }, 0..3, url))
+}
+
 fn iframe<'a>(element: &'a Element, ahead: &[Piece], in_noscript: bool) -> Option<Embed<'a>> {
     const PAGES: &[Asset] = &[Asset::Page, Asset::Share];
-    let inside = ahead[1..].iter().take(5).take_while(|piece| {
-        !matches!(piece.kind, Kind::BlockClose(_)) && piece.opens(&element.name).is_none()
-    });
-    let length =
-        inside.into_iter().position(|piece| piece.closes(&element.name)).map_or(1, |at| at + 2);
+    let length = iframe_length(element, ahead);
     let lazy = element.attributes.iter().filter(|attribute| {
         attribute.name.starts_with("data-")
             && attribute.name.contains("src")
@@ -169,9 +220,15 @@ fn iframe<'a>(element: &'a Element, ahead: &[Piece], in_noscript: bool) -> Optio
 }
 
 /// A script, with the `noscript` image after it.
-fn script(ahead: &[Piece]) -> Option<Embed<'_>> {
-    let Kind::Script(element, _) = &ahead.first()?.kind else { return None };
-    let shape = Shape::Script { is_current: element.attribute("data-target").is_some() };
+fn script<'a>(bytes: &[u8], ahead: &'a [Piece]) -> Option<Embed<'a>> {
+    let Kind::Script(element, code) = &ahead.first()?.kind else { return None };
+    // With text in it, it was never closed.
+    is_blank(&bytes[code.clone()]).then_some(())?;
+    let shape = if element.is_gated() {
+        Shape::Gated
+    } else {
+        Shape::Script { is_current: element.attribute("data-target").is_some() }
+    };
     let mut embed = Embed::of(shape, 0..1, element, chart_in(element, "src", &[Asset::Script])?);
     if let [_, open, image, close, ..] = ahead
         && open.opens("noscript").is_some()
@@ -184,7 +241,7 @@ fn script(ahead: &[Piece]) -> Option<Embed<'_>> {
 }
 
 /// Datawrapper's `div` with nothing in it but a chart's script, its image, and wpautop's tags.
-fn wrapped_script<'a>(div: &'a Element, ahead: &'a [Piece]) -> Option<Embed<'a>> {
+fn wrapped_script<'a>(bytes: &[u8], div: &'a Element, ahead: &'a [Piece]) -> Option<Embed<'a>> {
     (div.value("id").starts_with("datawrapper-vis-") || div.value("style").contains("min-height"))
         .then_some(())?;
     let inside = &ahead[1..ahead.iter().position(|piece| piece.closes("div"))?];
@@ -197,7 +254,7 @@ fn wrapped_script<'a>(div: &'a Element, ahead: &'a [Piece]) -> Option<Embed<'a>>
         .opens("img")
         .and_then(|image| Some((image, chart_in(image, "src", &[Asset::Image])?.0)));
     let mut embed = match (&content[..content.len() - usize::from(image.is_some())], &image) {
-        ([only], _) => script(std::slice::from_ref(*only))?,
+        ([only], _) => script(bytes, std::slice::from_ref(*only))?,
         ([], Some((_, url))) => Embed::new(Shape::Stripped, 0..0, url.clone()),
         _ => return None,
     };
@@ -235,7 +292,7 @@ fn bare(
     let ends_line = after.is_none_or(|after| {
         after.closes("p") || bytes[span.end..after.span.start].contains(&b'\n')
     });
-    bare_url(bytes, span.clone()).filter(|_| starts_line && ends_line && words.contains_str("//"))
+    bare_url(bytes, span.clone()).filter(|_| starts_line && ends_line && words.starts_with(b"http"))
 }
 
 fn block(bytes: &[u8], name: &str, ahead: &[Piece]) -> Option<Embed<'static>> {

@@ -6,6 +6,8 @@ pub const CDN: &str = "https://datawrapper.dwcdn.net";
 const CHART_HOSTS: [&str; 4] =
     ["datawrapper.dwcdn.net", "cf.datawrapper.de", "s3.datawrapper.de", "charts.datawrapper.de"];
 
+const IMAGE_HOST: &str = "img.datawrapper.de";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Asset {
     Page,
@@ -34,9 +36,9 @@ pub fn is_chart_id(text: &str) -> bool {
 
 /// The script that resizes every iframe of a page.
 pub fn is_resize_library(url: &str) -> bool {
-    url.split('?')
-        .next()
-        .is_some_and(|url| url.trim().ends_with("//datawrapper.dwcdn.net/lib/embed.min.js"))
+    let path =
+        url.split('?').next().and_then(|url| url.trim().split_once("//datawrapper.dwcdn.net/"));
+    matches!(path, Some((_, "lib/embed.js" | "lib/embed.min.js")))
 }
 
 impl ChartUrl {
@@ -58,10 +60,9 @@ impl ChartUrl {
         let host = segments.next()?.to_ascii_lowercase();
         let is_share = matches!(host.as_str(), "www.datawrapper.de" | "datawrapper.de")
             && segments.next() == Some("_");
-        let id = segments
-            .next()
-            .filter(|id| is_chart_id(id) && (is_share || CHART_HOSTS.contains(&host.as_str())))?
-            .to_owned();
+        let is_image = host == IMAGE_HOST && address.ends_with("/full.png");
+        let is_known_host = is_share || is_image || CHART_HOSTS.contains(&host.as_str());
+        let id = segments.next().filter(|id| is_chart_id(id) && is_known_host)?.to_owned();
         let rest: Vec<&str> = segments.collect();
         let version = rest.first().and_then(|segment| segment.parse().ok());
         let (asset, sound) = match rest[usize::from(version.is_some())..] {
@@ -77,6 +78,11 @@ impl ChartUrl {
         Some(Self { id, asset, version, query: query.to_owned(), sound })
     }
 
+    /// The page that shows the chart without its header and footer.
+    pub fn is_plain_page(&self) -> bool {
+        self.sound.ends_with("/plain.html")
+    }
+
     /// On https and today's host, with no stray parts.
     pub fn mended(&self) -> String {
         format!("{}{}", self.sound, self.query)
@@ -89,4 +95,12 @@ pub fn script_address(id: &str) -> String {
 
 pub fn page_address(id: &str, version: Option<u32>) -> String {
     version.map_or_else(|| format!("{CDN}/{id}/"), |version| format!("{CDN}/{id}/{version}/"))
+}
+
+/// Whether a path ends as a chart's does, in `/ID/VERSION/`, on whatever host.
+pub fn ends_like_chart(url: &str) -> bool {
+    let path = url.split(['?', '#']).next().unwrap_or(url).trim_end_matches("index.html");
+    let mut segments = path.trim_end_matches('/').rsplit('/');
+    segments.next().is_some_and(|version| version.len() <= 3 && version.parse::<u32>().is_ok())
+        && segments.next().is_some_and(is_chart_id)
 }

@@ -8,7 +8,7 @@ use super::ladder::Ladder;
 use super::{Links, NAME};
 use crate::finding::{Action, Finding};
 use crate::rules::Origin;
-use crate::site::{Media, split_path};
+use crate::site::{COMPANION_KEYS, Media, split_path};
 use crate::value::{Edit, Place, Proposal, Reach, Text, skip_back_while};
 
 pub const FILE_NAME_REASON: &str = "the attachment's file has another spelling on disk";
@@ -44,10 +44,11 @@ impl Claims {
 fn is_file_name(text: &Text) -> bool {
     let Some((parent, at)) = text.parent else { return !text.is_wrapper() };
     let digits = skip_back_while(parent.bytes, at.saturating_sub(2), |byte| byte.is_ascii_digit());
+    let key = parent.bytes[..digits]
+        .strip_suffix(b"\";s:")
+        .and_then(|before| before.rsplit_str("\"").next());
     *text.place == Place::Value
-        && ["\"file\";s:", "\"original_image\";s:", "\"thumb\";s:"]
-            .iter()
-            .any(|key| parent.bytes[..digits].ends_with_str(key))
+        && COMPANION_KEYS.iter().chain(&["file"]).any(|known| Some(known.as_bytes()) == key)
 }
 
 /// A file that an attachment's record names.

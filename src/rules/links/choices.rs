@@ -1,7 +1,10 @@
 //! The targets that a person chose for doubtful links.
+//!
+//! The choices may come from the report of another copy of the site, such as a staging one. So
+//! an upload is known by its path alone, and that copy's host is never written.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use anyhow::{Context, Result, bail};
 use percent_encoding::percent_decode_str;
@@ -9,6 +12,13 @@ use percent_encoding::percent_decode_str;
 use super::places::Places;
 use crate::rules::Origin;
 use crate::site::{Address, Media};
+
+#[derive(Clone, Debug, Default)]
+pub struct Map {
+    pub choices: Vec<Choice>,
+    /// For a report: the hosts of the site on which it was made.
+    pub hosts: BTreeSet<String>,
+}
 
 /// One row of a map.
 #[derive(Clone, Debug)]
@@ -19,8 +29,6 @@ pub struct Choice {
     pub new: String,
     /// The table and the key, if the row comes from a report.
     pub row: Option<(String, String)>,
-    /// Whether it also holds for the same link in rows that have no choice of their own.
-    pub is_general: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -30,81 +38,137 @@ pub enum Target {
     Url(String),
 }
 
-/// A site, and a path below its uploads folder.
-type File = (usize, Vec<u8>);
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Upload {
+    site: usize,
+    /// Below the site's uploads folder.
+    path: Vec<u8>,
+}
 
 #[derive(Default)]
 pub struct Choices {
-    by_row: HashMap<(String, String, File), Target>,
-    /// `None` where a report's rows disagree.
-    general: HashMap<File, Option<Target>>,
+    /// A report's, by table and key.
+    by_row: HashMap<(String, String, Upload), Target>,
+    /// A report's, for the same link in other rows. `None` where its rows disagree.
+    by_link: HashMap<Upload, Option<Target>>,
+    /// Those of an `old,new` list, which hold even for a link that works.
+    listed: HashMap<Upload, Target>,
 }
 
-/// The upload that a link, or a path below the main site's uploads folder, names.
-fn file(text: &str, places: &Places, site: usize) -> Option<File> {
+/// A link, or a path below the uploads folder, read as one of this site's uploads.
+struct Named {
+    upload: Upload,
+    /// It is on a host that is not this site's.
+    is_foreign: bool,
+}
+
+fn without_query(text: &str) -> &str {
+    let ends_name =
+        |at: &usize| text[..*at].rsplit('/').next().is_some_and(|name| name.contains('.'));
+    &text[..text.find(['?', '#']).filter(ends_name).unwrap_or(text.len())]
+}
+
+fn named(text: &str, places: &Places, site: usize) -> Option<Named> {
     let text = text.replace("\\/", "/");
+    let text = without_query(&text);
     let decoded = |path: &str| Cow::from(percent_decode_str(path)).into_owned();
-    let text = &text[..text
-        .find(['?', '#'])
-        .filter(|&at| text[..at].rsplit('/').next().is_some_and(|name| name.contains('.')))
-        .unwrap_or(text.len())];
     let (host, path) = match text.split_once("//").filter(|(scheme, _)| !scheme.contains('/')) {
         Some((_, rest)) => rest.find('/').map(|slash| (Some(&rest[..slash]), &rest[slash..]))?,
         None if text.starts_with('/') => (None, text),
-        None => return Some((site, decoded(text))),
+        None => {
+            return Some(Named { upload: Upload { site, path: decoded(text) }, is_foreign: false });
+        }
     };
-    let place = places.find(host, path.as_bytes(), site).filter(|place| !place.is_foreign)?;
-    Some((place.site, decoded(&path[place.length..])))
+    // A root-relative link of a copy in another folder is read as another host's is.
+    let place = places
+        .find(host, path.as_bytes(), site)
+        .or_else(|| places.find(Some(""), path.as_bytes(), site))?;
+    let upload = Upload { site: place.site, path: decoded(&path[place.length..]) };
+    Some(Named { upload, is_foreign: place.is_foreign })
+}
+
+impl Map {
+    fn target(
+        &self,
+        choice: &Choice,
+        linked: &Upload,
+        places: &Places,
+        media: &[Media],
+    ) -> Result<Target> {
+        let new = &choice.new;
+        let address = Address::parse_url(new.split(['?', '#']).next().unwrap_or(new));
+        let is_on_copy = address.as_ref().is_some_and(|address| {
+            self.hosts.iter().any(|host| address.has_host(host))
+                && !places.is_own_host(&address.host)
+        });
+        let is_here = |upload: &Upload| media[upload.site].evidence().contains(&upload.path);
+        let chosen = named(new, places, linked.site).filter(|named| {
+            !named.is_foreign || is_on_copy || (choice.row.is_some() && is_here(&named.upload))
+        });
+        if let Some(Named { upload, .. }) = chosen {
+            if media[upload.site].disk.is_some() && !is_here(&upload) {
+                bail!("{new} is not a file in the uploads folder");
+            }
+            let leads_out = upload.path.split(|&byte| byte == b'/').any(|segment| segment == b"..");
+            if upload.site == linked.site && !leads_out {
+                return Ok(Target::Path(upload.path));
+            }
+        }
+        if is_on_copy {
+            bail!(
+                "{new} is on the copy of the site on which the report was made; give it as a path, or with this site's address"
+            );
+        }
+        if !(new.starts_with('/') || address.is_some()) || new.contains([' ', '"', '<', '>']) {
+            bail!("{new} is neither a web address nor a path below the uploads folder");
+        }
+        Ok(Target::Url(new.clone()))
+    }
 }
 
 impl Choices {
-    pub fn new(choices: &[Choice], places: &Places, media: &[Media]) -> Result<Self> {
+    pub fn new(map: &Map, places: &Places, media: &[Media]) -> Result<Self> {
         let mut all = Self::default();
-        for Choice { source, old, new, row, is_general } in choices {
-            let linked = file(old, places, 0)
-                .with_context(|| format!("{source}: {old} is not an upload link of this site"))?;
-            let chosen = file(new, places, linked.0);
-            if let Some((site, path)) = &chosen
-                && media[*site].disk.as_ref().is_some_and(|disk| !disk.contains(path))
-            {
-                bail!("{source}: {new} is not a file in the uploads folder");
-            }
-            let is_url = |text: &str| {
-                text.starts_with('/')
-                    || text.split(['?', '#']).next().and_then(Address::parse_url).is_some()
-            };
-            let target = match chosen {
-                Some((site, path))
-                    if site == linked.0
-                        && !path.split(|&byte| byte == b'/').any(|segment| segment == b"..") =>
-                {
-                    Target::Path(path)
-                }
-                _ if is_url(new) && !new.contains([' ', '"', '<', '>']) => Target::Url(new.clone()),
-                _ => bail!(
-                    "{source}: {new} is neither a web address nor a path below the uploads folder"
-                ),
-            };
-            if *is_general {
-                let agreed = all.general.entry(linked.clone()).or_insert(Some(target.clone()));
-                if agreed.take_if(|earlier| *earlier != target).is_some() && row.is_none() {
-                    bail!("{source}: {old} already has another target");
-                }
-            }
-            all.by_row.extend(row.clone().map(|(table, key)| ((table, key, linked), target)));
+        for choice in &map.choices {
+            all.add(choice, map, places, media).with_context(|| choice.source.clone())?;
         }
         Ok(all)
+    }
+
+    fn add(&mut self, choice: &Choice, map: &Map, places: &Places, media: &[Media]) -> Result<()> {
+        let old = &choice.old;
+        let linked =
+            named(old, places, 0).filter(|named| !named.is_foreign || choice.row.is_some());
+        let linked =
+            linked.with_context(|| format!("{old} is not an upload link of this site"))?.upload;
+        let target = map.target(choice, &linked, places, media)?;
+        let Some((table, key)) = choice.row.clone() else {
+            if self.listed.insert(linked, target.clone()).is_some_and(|earlier| earlier != target) {
+                bail!("{old} already has another target");
+            }
+            return Ok(());
+        };
+        let agreed = self.by_link.entry(linked.clone()).or_insert(Some(target.clone()));
+        agreed.take_if(|earlier| *earlier != target);
+        self.by_row.insert((table, key, linked), target);
+        Ok(())
     }
 
     pub fn has_rows(&self) -> bool {
         !self.by_row.is_empty()
     }
 
-    pub fn get(&self, origin: &Origin, site: usize, path: &[u8]) -> Option<&Target> {
-        if self.by_row.is_empty() && self.general.is_empty() {
+    /// A report's choice was made for a broken link, and does not hold where it `works`.
+    pub fn get(&self, origin: &Origin, site: usize, path: &[u8], works: bool) -> Option<&Target> {
+        if self.listed.is_empty() && (works || self.by_row.is_empty()) {
             return None;
         }
-        let key = (origin.table.to_owned(), origin.key.to_owned(), (site, path.to_vec()));
-        self.by_row.get(&key).or_else(|| self.general.get(&key.2)?.as_ref())
+        let place =
+            (origin.table.to_owned(), origin.key.to_owned(), Upload { site, path: path.to_vec() });
+        let upload = &place.2;
+        self.listed
+            .get(upload)
+            .or_else(|| self.by_row.get(&place))
+            .or_else(|| self.by_link.get(upload)?.as_ref())
     }
 }

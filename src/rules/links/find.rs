@@ -142,10 +142,6 @@ impl<'a> Link<'a> {
         unescaped(&self.bytes[self.path_start..end.max(self.path_start)])
     }
 
-    pub fn written_until(&self, end: usize) -> &'a [u8] {
-        &self.bytes[self.start..end]
-    }
-
     /// The query and the fragment.
     pub fn query_after(&self, end: usize) -> &'a [u8] {
         let rest = &self.bytes[end..self.limit];

@@ -2,7 +2,6 @@
 
 use bstr::ByteSlice;
 
-use super::Renames;
 use crate::site::file_name::ImageName;
 use crate::site::{File, Media, Site, spellings, split_path};
 
@@ -25,7 +24,7 @@ pub struct Ladder<'a> {
 /// The attachment that the markup around a link names.
 pub type Hint<'a> = &'a dyn Fn() -> Option<u64>;
 
-fn decide(mut paths: Vec<Vec<u8>>, reason: &'static str) -> Option<Outcome> {
+pub(super) fn decide(mut paths: Vec<Vec<u8>>, reason: &'static str) -> Option<Outcome> {
     paths.sort_unstable();
     paths.dedup();
     if paths.len() > 1 {
@@ -144,20 +143,4 @@ fn nearby_sizes(image: &ImageName) -> Vec<String> {
     sizes
         .flat_map(|size| [false, true].map(|is_scaled| image.with(is_scaled, Some(size))))
         .collect()
-}
-
-impl Outcome {
-    /// The outcome once the files have their new names, if the link is to one of them.
-    pub(super) fn after_import(&self, linked: &[u8], renames: &Renames) -> Option<Self> {
-        let paths = match self {
-            Self::Exists => &[linked.to_vec()][..],
-            Self::Found { path, .. } => std::slice::from_ref(path),
-            Self::Ambiguous(paths) => paths,
-            Self::Missing(_) => return None,
-        };
-        let renamed = paths.iter().map(|path| renames.get(path).unwrap_or(path).clone()).collect();
-        let is_concerned =
-            paths.iter().any(|path| renames.get(path).is_some_and(|new| new != linked));
-        decide(renamed, "the imported file's name").filter(|_| is_concerned)
-    }
 }

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use bstr::ByteSlice;
 
-use crate::site::{Address, Network, UploadsBase};
+use crate::site::{Address, Network, UploadsBase, is_dated};
 
 /// More segments than any address of an uploads folder has.
 const MAX_SEGMENTS: usize = 12;
@@ -21,6 +21,8 @@ pub struct Place<'a> {
     /// Neither this site's host nor a former one.
     pub is_foreign: bool,
     pub may_be_main_sites: bool,
+    /// The link names a `YYYY/MM` folder of wp-content itself.
+    pub is_beside_uploads: bool,
 }
 
 type ByPath<'a> = HashMap<Vec<u8>, Vec<(usize, &'a UploadsBase)>>;
@@ -70,6 +72,11 @@ impl<'a> Places<'a> {
         needles.collect::<BTreeSet<_>>().into_iter().map(str::to_owned).collect()
     }
 
+    pub fn is_own_host(&self, host: &str) -> bool {
+        let mut bases = self.network.sites.iter().flat_map(|site| &site.uploads.bases);
+        self.network.has_host(host) || bases.any(|base| base.address.has_host(host))
+    }
+
     /// `host` is `None` for a root-relative link. `row_site` is the site that stores the link.
     pub fn find(&self, host: Option<&str>, path: &[u8], row_site: usize) -> Option<Place<'a>> {
         let slashes: Vec<usize> = memchr::memchr_iter(b'/', path).take(MAX_SEGMENTS).collect();
@@ -77,20 +84,7 @@ impl<'a> Places<'a> {
         let best =
             |entries: &ByPath<'a>, from: usize, fits: &dyn Fn(usize, &UploadsBase) -> bool| {
                 slashes.iter().rev().take_while(|&&end| end >= from).find_map(|&end| {
-                    let is_dated = matches!(
-                        path[end + 1..],
-                        [
-                            b'1' | b'2',
-                            b'0' | b'9',
-                            b'0'..=b'9',
-                            b'0'..=b'9',
-                            b'/',
-                            b'0' | b'1',
-                            b'0'..=b'9',
-                            b'/',
-                            ..
-                        ]
-                    );
+                    let is_dated = is_dated(&path[end + 1..]);
                     let fitting = entries
                         .get(&*with_single_slashes(&lower[from..end]))?
                         .iter()
@@ -119,6 +113,7 @@ impl<'a> Places<'a> {
                 is_own_host: true,
                 is_foreign: false,
                 may_be_main_sites,
+                is_beside_uploads: base.dated_only && base.address.path.ends_with("/wp-content"),
             });
         }
         let host = host?;
@@ -139,6 +134,7 @@ impl<'a> Places<'a> {
             is_own_host: false,
             is_foreign,
             may_be_main_sites: false,
+            is_beside_uploads: false,
         })
     }
 }

@@ -106,6 +106,23 @@ fn find_post(
     Ok(None)
 }
 
+/// Passes over each id under which a deleted post has left meta, which would become the attachment's.
+fn insert_post(
+    connection: &mut Connection,
+    table: &str,
+    attachment: &Attachment,
+) -> Result<String> {
+    loop {
+        let id = connection.insert(table, &fields(attachment))?.to_string();
+        let orphans =
+            connection.find(&attachment.meta_table, &["meta_key"], &[("post_id", &id)], false)?;
+        if orphans.is_empty() {
+            return Ok(id);
+        }
+        connection.delete(table, &[("ID", &id)])?;
+    }
+}
+
 /// Makes the copies and the rows that are not there yet, and returns the attachments' ids.
 pub fn create(
     connection: &mut Connection,
@@ -123,7 +140,7 @@ pub fn create(
     let ids: Vec<String> = in_transaction(connection, |connection| {
         let create = |attachment| match find_post(connection, table, attachment, false)? {
             Some((id, _)) => Ok(id),
-            None => Ok(connection.insert(table, &fields(attachment))?.to_string()),
+            None => insert_post(connection, table, attachment),
         };
         attachments.iter().map(create).collect()
     })?;

@@ -15,15 +15,17 @@ use super::strays::{self, Found, Stray};
 use crate::finding::{Action, Finding};
 use crate::journal::Status;
 use crate::journal::backups::{Attachment, Frame};
+use crate::mistake::Mistake;
 use crate::rules::audit::NAME;
 use crate::rules::links::{self, Renames};
 use crate::run::opened::Opened;
 use crate::run::outcome::RowOutcome;
 use crate::run::recorder::Recorder;
 use crate::run::{Job, Observer};
-use crate::site::Media;
+use crate::site::{Media, is_dated, wrong_folder};
 use crate::store::Table;
 use crate::store::mysql::Connection;
+use crate::unix;
 
 const FILES_A_BATCH: usize = 200;
 const DUPLICATE: &str = "an identical copy is already in the library";
@@ -39,6 +41,8 @@ pub struct Importer<'a> {
     posts: &'a Table,
     uploads: PathBuf,
     found: Found,
+    /// The years' folders in wp-content itself that the import was not asked to look in.
+    unnamed_years: Vec<PathBuf>,
     opened: &'a Opened,
     site: usize,
     media: &'a Media,
@@ -113,12 +117,31 @@ impl<'a> Importer<'a> {
                 .with_context(|| format!("cannot read the folder {}", folder.display()))
         };
         let folders: Vec<_> = import.folders.iter().map(canonical).collect::<Result<_>>()?;
+        let is_wordpress = |folder: &&PathBuf| {
+            wrong_folder::holds_wordpress(folder)
+                && folder.canonicalize().is_ok_and(|real| real != uploads)
+        };
+        if let Some(folder) = import.folders.iter().find(is_wordpress) {
+            let cause = format!(
+                "{} holds WordPress's own folders, and the pictures of its themes and plugins are no uploads",
+                folder.display()
+            );
+            return Err(Mistake::new(cause).meaning(folder.display(), uploads.display()).into());
+        }
         let found = strays::find(&opened.network, described, media, &uploads, &folders)?;
+        let is_named = |year: &PathBuf| {
+            year.canonicalize().is_ok_and(|year| {
+                folders.iter().any(|folder| year.starts_with(folder) || folder.starts_with(&year))
+            })
+        };
+        let mut unnamed_years = described.uploads.years_beside();
+        unnamed_years.retain(|year| !is_named(year));
         Ok(Self {
             job,
             posts,
             uploads,
             found,
+            unnamed_years,
             opened,
             site,
             media,
@@ -128,6 +151,24 @@ impl<'a> Importer<'a> {
 
     fn below_uploads(&self, source: &Path) -> Option<Vec<u8>> {
         source.strip_prefix(&self.uploads).ok().map(|path| path.as_os_str().as_bytes().to_vec())
+    }
+
+    /// Notes how links name `source`, and the path that they are to name instead.
+    fn rename(&self, renames: &mut Renames, source: &Path, new: &[u8]) {
+        if let Some(old) = self.below_uploads(source) {
+            renames.in_uploads.insert(old, new.to_vec());
+            return;
+        }
+        let path = unix::bytes(source);
+        let mut tails = memchr::memrchr_iter(b'/', path).map(|slash| &path[slash + 1..]);
+        let Some(dated) = tails.find(|tail| is_dated(tail)) else { return };
+        // A link that wp-content answers with a file of its own means that file.
+        let content = self.opened.network.sites[self.site].uploads.content_folder.as_ref();
+        let served =
+            content.and_then(|content| content.join(unix::path(dated)).canonicalize().ok());
+        if served.is_none_or(|served| served == source) {
+            renames.add_from_outside(dated, new);
+        }
     }
 
     fn outcome(&self, attachment: &Attachment, id: Option<u64>) -> RowOutcome {
@@ -200,17 +241,20 @@ impl<'a> Importer<'a> {
             slugs: HashSet::new(),
         };
         let (mut twins, mut renames, mut done) =
-            (Twins::new(self.media, &self.uploads), Renames::new(), HashSet::new());
+            (Twins::new(self.media, &self.uploads), Renames::default(), HashSet::new());
+        for year in &self.unnamed_years {
+            recorder.notices.push(format!(
+                "{0} lies outside the uploads folder, and was not searched; `wpmend media import {0}` imports its files.",
+                year.display()
+            ));
+        }
         let remember = |attachment: &Attachment, twins: &mut Twins, renames: &mut Renames| {
             twins.by_digest.insert(
                 attachment.files[0].digest.clone(),
                 attachment.files[0].path.clone().into_bytes(),
             );
             for file in &attachment.files {
-                renames.extend(
-                    self.below_uploads(&source_of(file))
-                        .map(|old| (old, file.path.clone().into_bytes())),
-                );
+                self.rename(renames, &source_of(file), file.path.as_bytes());
             }
         };
         for extent in recorder.backups.frames.clone() {
@@ -240,13 +284,9 @@ impl<'a> Importer<'a> {
             for stray in batch {
                 let digest = file_digest(&stray.source)?;
                 if let Some(twin) = twins.of(&stray.source, &digest)? {
-                    renames.extend(
-                        stray
-                            .below_uploads
-                            .clone()
-                            .filter(|_| planner.in_place(stray).is_none())
-                            .map(|old| (old, twin.clone())),
-                    );
+                    if planner.in_place(stray).is_none() {
+                        self.rename(&mut renames, &stray.source, twin);
+                    }
                     *passed_over.entry(DUPLICATE).or_default() += 1;
                 } else if room == 0 || stop.load(Ordering::Relaxed) {
                     status = if room == 0 { Status::Stopped } else { Status::Interrupted };

@@ -1,6 +1,6 @@
 //! Finds the files that the media library does not know.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io::Read;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
@@ -10,7 +10,9 @@ use bstr::ByteSlice;
 use walkdir::{DirEntry, WalkDir};
 
 use crate::site::file_name::{ImageName, split_extension};
-use crate::site::{Media, Network, Site, mime, spellings, split_path};
+use crate::site::{
+    Media, Network, Site, companions, is_month, is_year, mime, spellings, split_path,
+};
 
 /// Plugins' own folders. Some hold private files, which an attachment would publish.
 const PLUGIN_FOLDERS: &str = "astra bb-plugin edd elementor et_temp fusion-scripts fusion-styles gravity_forms js_composer \
@@ -20,6 +22,8 @@ const PLUGIN_FOLDERS: &str = "astra bb-plugin edd elementor et_temp fusion-scrip
 pub const EMPTY: &str = "the file is empty";
 const HIDDEN: &str = "a dot file or dot folder";
 const PLUGINS: &str = "a plugin's cache, backup or private folder";
+const UNDATED: &str = "a folder that is not YYYY/MM, and so probably a plugin's";
+const COMPANION: &str = "a variant or preview of another stray file";
 const OUTSIDE: &str = "a symlink that leads outside the folder, or to no file";
 const REFUSED: &str = "a type that WordPress would refuse";
 const THUMBNAIL: &str = "a thumbnail of a known image";
@@ -38,6 +42,16 @@ pub struct Found {
     pub strays: Vec<Stray>,
     /// How many were passed over, by reason. A folder counts once.
     pub passed_over: BTreeMap<&'static str, u64>,
+}
+
+/// WordPress itself uploads only into the top folder and into `YYYY/MM`.
+fn is_off_the_calendar(entry: &DirEntry) -> bool {
+    let name = entry.file_name().as_bytes();
+    match (entry.depth(), entry.file_type().is_dir()) {
+        (1, true) => !is_year(name),
+        (2, true) => !is_month(name),
+        (_, is_folder) => is_folder,
+    }
 }
 
 fn folder_objection(name: &str) -> Option<&'static str> {
@@ -76,13 +90,9 @@ fn file_objection(entry: &DirEntry, name: &str, root: &Path) -> Result<Option<&'
 fn is_derived(media: &Media, path: &[u8], name: &str) -> bool {
     let folder = &path[..path.len() - split_path(path).1.len()];
     let is_known = |name: &str| media.library.contains(&[folder, name.as_bytes()].concat());
-    let is_size = |name: &str| {
-        ImageName::parse(name).is_some_and(|image| {
-            [false, true].iter().any(|&is_scaled| is_known(&image.with(is_scaled, None)))
-        })
-    };
-    let stem = split_extension(name).0;
-    is_size(name) || (ImageName::parse(name).is_some() && (is_size(stem) || is_known(stem)))
+    let mut uploads = companions::originals(name);
+    uploads.push(name.to_owned());
+    uploads.iter().any(|upload| companions::listed_as(upload).any(|listed| is_known(&listed)))
 }
 
 /// `uploads` and `folders` are canonical. Without `folders`, the uploads folder is searched.
@@ -116,7 +126,8 @@ pub fn find(
                 _ if Some(entry.path()) == other_sites.as_deref() => {
                     Some("the folder of the network's other sites")
                 }
-                _ if entry.file_type().is_dir() => folder_objection(&name),
+                _ if entry.file_type().is_dir() => folder_objection(&name)
+                    .or((root == uploads && is_off_the_calendar(&entry)).then_some(UNDATED)),
                 Some(path) if media.library.contains(path) => continue,
                 Some(path) if is_derived(media, path, &name) => Some(THUMBNAIL),
                 _ => file_objection(
@@ -144,7 +155,25 @@ pub fn find(
     found.strays.sort_by(|a, b| a.source.cmp(&b.source));
     found.strays.dedup_by(|a, b| a.source == b.source);
     attach_sizes(&mut found.strays);
+    pass_over_companions(&mut found);
     Ok(found)
+}
+
+/// They stay where they are, so links to them go on working.
+fn pass_over_companions(found: &mut Found) {
+    let sources: HashSet<PathBuf> = found.strays.iter().map(|stray| stray.source.clone()).collect();
+    let is_companion = |stray: &mut Stray| {
+        let is_size = ImageName::parse(&stray.name).is_some_and(|image| image.size.is_some());
+        let is_stray =
+            |name: &str| name != stray.name && sources.contains(&stray.source.with_file_name(name));
+        companions::originals(&stray.name).iter().any(|original| {
+            is_stray(original)
+                || (is_size && companions::listed_as(original).any(|name| is_stray(&name)))
+        })
+    };
+    for companion in found.strays.extract_if(.., is_companion) {
+        *found.passed_over.entry(COMPANION).or_default() += 1 + companion.sizes.len() as u64;
+    }
 }
 
 /// A size of a stray image is imported with that image, and not as one of its own.

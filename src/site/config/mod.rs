@@ -88,6 +88,10 @@ impl Config {
         }
     }
 
+    pub fn is_on(&self, name: &str) -> bool {
+        self.text(name).is_some_and(|value| !["", "0"].contains(&value))
+    }
+
     fn required(&self, name: &str, flag: &str) -> Result<&str> {
         self.text(name).ok_or_else(|| {
             let cause = match self.definitions.get(name) {

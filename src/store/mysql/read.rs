@@ -198,11 +198,9 @@ impl Connection {
                 .text(" FROM ")
                 .name(&table.name)
                 .text(" WHERE TRUE");
-            if let Some((name, values)) = query.only {
-                column(sql.text(" AND "), name);
-                sql.text(" IN (")
-                    .join(",", values, |sql, value| _ = sql.string(value.as_bytes()))
-                    .text(")");
+            if let Some(filter) = query.only {
+                column(sql.text(" AND "), filter.column());
+                sql.passes(filter);
             }
             if let Some(ids) = ids {
                 column(sql.text(" AND "), query.columns[0]);

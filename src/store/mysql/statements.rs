@@ -3,7 +3,7 @@
 use crate::store::key::is_number;
 use crate::store::sql::identifier;
 use crate::store::sql::literal::write_for_server;
-use crate::store::{Column, Key, Kind, Table};
+use crate::store::{Column, Filter, Key, Kind, Table};
 
 /// A statement under construction. Names and values get into it only through these methods.
 #[derive(Default)]
@@ -47,6 +47,17 @@ impl Sql {
             write(self.text(if index == 0 { "" } else { separator }), item);
         }
         self
+    }
+
+    /// What follows a column's name in a condition.
+    pub fn passes(&mut self, filter: Filter) -> &mut Self {
+        match filter {
+            Filter::OneOf(_, values) => self
+                .text(" IN (")
+                .join(",", values, |sql, value| _ = sql.string(value.as_bytes()))
+                .text(")"),
+            Filter::EndsWith(_, end) => self.text(" LIKE ").string(format!("%{end}").as_bytes()),
+        }
     }
 
     pub fn select(table: &Table, modifier: &str) -> Self {

@@ -7,7 +7,7 @@
 //! | `lost`, `edit`, `boom` | ours, but not on the CDN; `edit` has pending edits, `boom` fails to publish |
 //! | `nevr`, `down` | ours; never published, or taken offline |
 //! | `them` | another team's |
-//! | `cdn` | unknown to the API, but served |
+//! | `cdn`, `Ab1`, `Ef2`, `Rd1` | unknown to the API, but served |
 //! | `evil` | served, and the API's code is not an embed of it |
 //! | `busy` | ours, and each address answers 429 and 503 first |
 //! | `sick` | the CDN always answers 500 |
@@ -36,6 +36,8 @@ pub struct Unverified {
     /// How often a published chart's asset is still missing.
     pub cache_lag: usize,
     pub delay: Duration,
+    /// A firewall gives this answer for the whole CDN.
+    pub firewall: Option<(u16, &'static str)>,
 }
 
 impl Default for Unverified {
@@ -46,6 +48,7 @@ impl Default for Unverified {
             script_code_id: "web-component",
             cache_lag: 0,
             delay: Duration::ZERO,
+            firewall: None,
         }
     }
 }
@@ -173,6 +176,9 @@ impl State {
                 }
             };
         }
+        if let Some((status, page)) = self.unverified.firewall {
+            return (status, page.into());
+        }
         let publishing = format!("POST /v3/charts/{id}/publish");
         let since_publishing = requests.iter().skip_while(|(earlier, token)| {
             *earlier != publishing || token.as_deref() != Some(TOKEN)
@@ -192,7 +198,7 @@ impl State {
             _ if is(&["sick"]) => (500, String::new()),
             _ if is(&["away"]) => (302, String::new()),
             asset
-                if !(is(&["ok", "them", "cdn", "evil", "busy"])
+                if !(is(&["ok", "them", "cdn", "evil", "busy", "Ab1", "Ef2", "Rd1", "lib"])
                     || is_republished
                     || (is(&["old"]) && asset != "embed.js")) =>
             {

@@ -1,7 +1,9 @@
+pub mod browser;
 mod database;
 pub mod datawrapper;
 mod run;
 mod site;
+pub mod untidy;
 
 pub use database::{Database, bytes, server};
 pub use run::{Line, Run};

@@ -92,6 +92,19 @@ impl Run {
             .collect()
     }
 
+    /// What it printed, and its reports.
+    pub fn all_text_but_backups(&self) -> String {
+        let read = |name| std::fs::read_to_string(self.folder.join(name)).unwrap_or_default();
+        [self.stdout.clone(), self.stderr.clone(), read("report.csv"), read("report.html")].concat()
+    }
+
+    #[track_caller]
+    pub fn does_not_say(self, words: &str) -> Self {
+        let said = format!("{}\n{}", self.stdout, self.stderr);
+        assert!(!said.contains(words), "{words:?} in:\n{said}");
+        self
+    }
+
     pub fn json(&self) -> serde_json::Value {
         serde_json::from_str(&self.stdout).unwrap()
     }
