@@ -1,1 +1,1 @@
-SELECT DATABASE(), @@hostname, @@datadir, @@max_allowed_packet
+SELECT DATABASE(), @@hostname, @@datadir, @@max_allowed_packet, VERSION(), @@lower_case_table_names

@@ -7,6 +7,8 @@ SET NAMES utf8mb4,
     SESSION autocommit = 1,
     SESSION sql_quote_show_create = 1,
     SESSION sql_safe_updates = 0,
+    SESSION max_join_size = 18446744073709551615,
+    SESSION sql_big_selects = 1,
     SESSION sql_select_limit = 18446744073709551615,
     SESSION net_write_timeout = 3600,
     SESSION wait_timeout = 28800

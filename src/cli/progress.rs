@@ -92,6 +92,10 @@ impl Observer for Progress {
         self.bar.set_message(terminal::plain(table));
     }
 
+    fn announce(&self, sentence: &str) {
+        self.bar.suspend(|| terminal::note(sentence));
+    }
+
     fn warn(&self, warning: &str) {
         self.bar.suspend(|| terminal::warning(warning));
         lock(&self.warnings).push(warning.to_owned());

@@ -41,7 +41,11 @@ fn login_with(options: &LoginOptions, config: Option<&Config>) -> Result<Login> 
             ))),
         },
         (None, Some(url), _) => from_url(&url),
-        (None, None, Some(configured)) => configured,
+        (None, None, Some(configured)) => configured.inspect(|login| {
+            if let Some(doubt) = &login.doubt {
+                super::terminal::warning(doubt);
+            }
+        }),
         (None, None, None) => Err(usage(
             "no wp-config.php is in this folder or above it; give --path DIR, --db URL or --dump FILE",
         )),

@@ -42,7 +42,7 @@ pub struct Summary {
 
 pub fn execute(job: &Job, observer: &dyn Observer, stop: &AtomicBool) -> Result<Summary> {
     observer.stage("Reading the site", None);
-    let (opened, mut writer) = opened::open(job)?;
+    let (opened, mut writer) = opened::open(job, observer)?;
     let Opened { source, network, .. } = &opened;
     let earlier = job.resume.then(|| unfinished_run(job, &opened)).transpose()?;
     let scope = Scope::new(
@@ -51,6 +51,17 @@ pub fn execute(job: &Job, observer: &dyn Observer, stop: &AtomicBool) -> Result<
         earlier.as_ref().and_then(|run| run.manifest.site),
         job.task.can_stream(),
     )?;
+    let place = match (&job.origin.database, &writer) {
+        (super::Database::Live(login), Some(writer)) => opened::describe_database(login, writer),
+        _ => opened.target.to_string(),
+    };
+    observer.announce(&opened::announcement(&place, network.sites[scope.site].home.as_ref()));
+    let only_reads = job.export.is_some()
+        || matches!(job.task, Task::Audit)
+        || job.command == "embeds inventory";
+    if let Some(writer) = writer.as_mut().filter(|_| !only_reads) {
+        super::foresight::check(job, &opened, &scope, writer, observer)?;
+    }
     let media = if job.task.needs_media() { Media::load(source, network)? } else { Vec::new() };
     let link_settings = match &job.task {
         Task::Repair { links, .. } => links.as_ref(),

@@ -79,6 +79,7 @@ impl Inspector<'_> {
                     doubts.and_then(|doubts| doubts.get(&row.key())).map_or(&[], Vec::as_slice),
                 ));
             }
+            self.spare_typed_json(&mut outcomes[first..])?;
             self.add_posts(&plan, &mut outcomes[first..])?;
             self.mark_filtered_authors(&plan, &mut outcomes[first..])?;
         }
@@ -209,6 +210,24 @@ impl Inspector<'_> {
                 Some(Post::from_cells(|at| plan.post_fields[at].and_then(old).unwrap_or_default()));
         }
         Some(outcome)
+    }
+
+    fn spare_typed_json(&self, outcomes: &mut [RowOutcome]) -> Result<()> {
+        for row in outcomes {
+            let mut survives = true;
+            for (column, change) in row.changes().filter(|(_, change)| change.written.is_none()) {
+                survives &= self.opened.source.survives_as_text(
+                    &row.table,
+                    &row.key,
+                    column,
+                    &change.old,
+                )?;
+            }
+            if !survives {
+                row.withdraw(Action::Skipped, "the JSON holds a decimal, a time or a blob that SQL put there, and that would lose its type or precision");
+            }
+        }
+        Ok(())
     }
 
     fn add_posts(&self, plan: &Plan, outcomes: &mut [RowOutcome]) -> Result<()> {

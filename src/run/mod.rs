@@ -8,6 +8,7 @@ mod dump;
 mod earlier_output;
 mod execute;
 mod folders;
+mod foresight;
 mod inspect;
 mod job;
 mod live;

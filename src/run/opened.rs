@@ -6,11 +6,11 @@ use std::sync::Arc;
 
 use anyhow::{Result, bail};
 
-use super::{Database, Job, Sites};
+use super::{Database, Job, Observer, Sites};
 use crate::journal::Target;
-use crate::site::{Install, Network, queries};
+use crate::site::{Address, Install, Network, queries};
 use crate::store::dump::{Dump, IsEnough};
-use crate::store::mysql::Connection;
+use crate::store::mysql::{Connection, Login};
 use crate::store::{Source, Table};
 
 pub struct Opened {
@@ -19,21 +19,44 @@ pub struct Opened {
     pub target: Target,
 }
 
+/// Where a live database is, for a person.
+pub fn describe_database(login: &Login, connection: &Connection) -> String {
+    format!(
+        "the database {login} (server {}, {})",
+        connection.identity().server,
+        connection.version
+    )
+}
+
+pub fn announcement(place: &str, home: Option<&Address>) -> String {
+    let site = home.map_or("a site of unknown address".into(), Address::to_string);
+    format!("Opened {site} in {place}.")
+}
+
+/// The prefix as the tables have it.
+pub fn stored_prefix(source: &Source, given: &str) -> String {
+    let is_used = |prefix: &str| source.tables().iter().any(|table| table.name.starts_with(prefix));
+    let lower = given.to_lowercase();
+    if !is_used(given) && is_used(&lower) && source.may_fold_table_names() {
+        lower
+    } else {
+        given.to_owned()
+    }
+}
+
 /// Also returns a live database's connection for writing. If the job writes, it has shut out
 /// other runs before anything is read.
-pub fn open(job: &Job) -> Result<(Opened, Option<Connection>)> {
+pub fn open(job: &Job, observer: &dyn Observer) -> Result<(Opened, Option<Connection>)> {
     let origin = &job.origin;
     let (source, target, writer) = match &origin.database {
         Database::Live(login) => {
             let mut writer = Connection::open(login)?;
-            if job.writes_to_database() {
-                writer.exclude_other_runs()?;
+            if job.writes_to_database()
+                && let Some(warning) = writer.exclude_other_runs()?
+            {
+                observer.warn(&warning);
             }
-            (
-                Source::live(Connection::open(login)?)?,
-                Target::Database(writer.identity().clone()),
-                Some(writer),
-            )
+            (Source::live(login)?, Target::Database(writer.identity().clone()), Some(writer))
         }
         Database::Dump { input, database } => {
             // `--limit` needs a pass of its own to find where to stop.
@@ -52,13 +75,13 @@ pub fn open(job: &Job) -> Result<(Opened, Option<Connection>)> {
             (Source::Dump(dump), Target::Dump { input: input.display().to_string() }, None)
         }
     };
-    let install =
-        match Install::find(source.tables(), origin.table_prefix.as_deref(), source.is_whole()) {
-            Err(_) if job.scope.sites == Sites::AllTables && !source.tables().is_empty() => {
-                Install::default()
-            }
-            found => found?,
-        };
+    let prefix = origin.table_prefix.as_ref().map(|given| stored_prefix(&source, given));
+    let install = match Install::find(source.tables(), prefix.as_deref(), source.is_whole()) {
+        Err(_) if job.scope.sites == Sites::AllTables && !source.tables().is_empty() => {
+            Install::default()
+        }
+        found => found?,
+    };
     let network = Network::load(&source, install, origin.config.as_ref(), &origin.overrides)?;
     Ok((Opened { source, network, target }, writer))
 }

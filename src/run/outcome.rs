@@ -3,11 +3,10 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::unique;
 use crate::finding::{Action, Finding};
 use crate::site::Post;
 use crate::store::mysql::{CellUpdate, RowUpdate};
-use crate::store::{Key, Row, Table};
+use crate::store::{Key, Row, Table, UniqueEntry};
 use crate::value::Edit;
 
 #[derive(Default)]
@@ -40,6 +39,11 @@ impl CellOutcome {
     }
 }
 
+pub struct UniqueChange {
+    pub old: UniqueEntry,
+    pub new: UniqueEntry,
+}
+
 pub struct RowOutcome {
     pub table: Arc<Table>,
     /// The row's place in its batch, as `Row::offset` gives it.
@@ -50,8 +54,7 @@ pub struct RowOutcome {
     pub post_id: u64,
     pub post: Option<Post>,
     pub cells: Vec<CellOutcome>,
-    /// Digests of the row's entry in each unique key that changes, before and after.
-    pub unique: Vec<(u64, u64)>,
+    pub unique: Vec<UniqueChange>,
     pub is_elementor_data: bool,
 }
 
@@ -82,9 +85,10 @@ impl RowOutcome {
             .iter()
             .filter(|key| key.iter().any(|part| outcome.new_value(part.column).is_some()));
         let entries = touched.filter_map(|key| {
-            unique::entry(table, key, |column| row.cell(column)).zip(unique::entry(table, key, new))
+            let old = UniqueEntry::of(table, key, |column| row.cell(column))?;
+            Some(UniqueChange { old, new: UniqueEntry::of(table, key, new)? })
         });
-        let unique = entries.filter(|(old, new)| old != new).collect();
+        let unique = entries.filter(|change| change.old != change.new).collect();
         Self { offset: row.offset(), new_key, unique, ..outcome }
     }
 

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::commit::in_transaction;
-use super::doubts::{State, state};
+use super::doubts::{State, digest_of, state};
 use crate::journal::backups::{Frame, RowBackup};
-use crate::store::mysql::{CellUpdate, Connection, Rejection, RowUpdate};
-use crate::store::{Key, Row, Table};
+use crate::store::mysql::{CellUpdate, Connection, Rejection, RowUpdate, Stretch};
+use crate::store::{Key, Kind, Row, Table};
 
 /// Something that an undo had to leave.
 #[derive(Clone, Debug, serde::Serialize)]
@@ -41,6 +41,53 @@ impl Restored {
     fn leave_row(&mut self, table: &str, row: &RowBackup, reason: &str) {
         row.cells.iter().for_each(|cell| self.leave(table, row, &cell.column, reason));
     }
+}
+
+/// MySQL respells native JSON, so a row without a key has another digest than the run expected.
+/// It is the row that would have its old digest again with its old cells. The result is by old key.
+fn respelled_keys(
+    connection: &mut Connection,
+    table: &Arc<Table>,
+    frame: &Frame,
+) -> Result<HashMap<String, Key>> {
+    let mut by_json: HashMap<(usize, String), Vec<&RowBackup>> = HashMap::new();
+    for backup in frame.rows.iter().filter(|row| row.keyless.is_some()) {
+        let cells = backup
+            .cells
+            .iter()
+            .filter_map(|cell| Some((table.column(&cell.column)?, cell.new_digest.clone())));
+        if let Some(json) =
+            cells.into_iter().find(|(column, _)| table.columns[*column].kind == Kind::Json)
+        {
+            by_json.entry(json).or_default().push(backup);
+        }
+    }
+    let mut keys = HashMap::new();
+    if by_json.is_empty() {
+        return Ok(keys);
+    }
+    connection.scan(&Stretch::whole(table), 5000, &mut |batch| {
+        for row in batch.rows() {
+            for (column, described) in
+                table.columns.iter().enumerate().filter(|(_, column)| column.kind == Kind::Json)
+            {
+                let json = (column, digest_of(described, row.plain(column).unwrap_or_default()));
+                let candidates = by_json.get(&json).into_iter().flatten();
+                let matching = candidates
+                    .filter(|backup| key_when_restored(row, backup).to_string() == backup.key);
+                keys.extend(matching.map(|backup| (backup.key.clone(), row.key())));
+            }
+        }
+        true
+    })?;
+    Ok(keys)
+}
+
+fn key_when_restored(row: Row, backup: &RowBackup) -> Key {
+    Key::of_whole_row(row.table, |column| {
+        let cell = backup.cells.iter().find(|cell| cell.column == row.table.columns[column].name);
+        cell.map_or(row.plain(column), |cell| cell.old.as_deref())
+    })
 }
 
 /// Doing it twice changes nothing more. `table` is `None` if it has been dropped.
@@ -81,6 +128,7 @@ pub fn frame(
             .any(|cell| cell.column == table.columns[index].name)
     };
     let table = Arc::new(table.narrowed(is_backed_up));
+    let respelled = respelled_keys(connection, &table, frame)?;
     // In reverse, so that a unique value is free again before its former row takes it back.
     let rows: Vec<_> = frame
         .rows
@@ -90,7 +138,9 @@ pub fn frame(
             (
                 row,
                 Key::parse(&row.key),
-                row.keyless.as_ref().map(|keyless| Key::parse(&keyless.new_key)),
+                row.keyless.as_ref().map(|keyless| {
+                    respelled.get(&row.key).cloned().unwrap_or_else(|| Key::parse(&keyless.new_key))
+                }),
             )
         })
         .collect();

@@ -119,7 +119,7 @@ impl<'a> Scope<'a> {
                 bail!("--url {url} needs the whole dump; give it as a file")
             }
             (None, Some(url)) => network.site_at(url)?.id,
-            (None, None) => 1,
+            (None, None) => network.sites[0].id,
         };
         let site = network.sites.iter().position(|site| site.id == id).unwrap_or(0);
         let scope = Self {

@@ -6,11 +6,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use anyhow::{Result, bail};
 
 use super::restore::{self, Left};
-use super::{Observer, media};
+use super::{Observer, foresight, media, opened};
 use crate::finding::Action;
 use crate::journal::backups::Backups;
 use crate::journal::report::{self, Lines, Report};
 use crate::journal::{RunFolder, Status, Target};
+use crate::site::{Install, Network, Overrides};
 use crate::store::Source;
 use crate::store::mysql::{Connection, Login};
 
@@ -76,15 +77,26 @@ fn choose(undo: &Undo, here: &Target) -> Result<RunFolder> {
 
 pub fn undo(undo: &Undo, observer: &dyn Observer, stop: &AtomicBool) -> Result<Undone> {
     let mut connection = Connection::open(&undo.login)?;
-    if !undo.dry_run {
-        connection.exclude_other_runs()?;
+    if !undo.dry_run
+        && let Some(warning) = connection.exclude_other_runs()?
+    {
+        observer.warn(&warning);
     }
     let mut run = choose(undo, &Target::Database(connection.identity().clone()))?;
     let mut undone = Undone { run: run.id(), dry_run: undo.dry_run, ..Undone::default() };
     if run.manifest.status == Status::Undone {
         return Ok(Undone { was_undone: true, ..undone });
     }
-    let (source, backups) = (Source::live(Connection::open(&undo.login)?)?, Backups::read(&run)?);
+    let source = Source::live(&undo.login)?;
+    let backups = Backups::read(&run)?;
+    let install =
+        Install::find(source.tables(), Some(&run.manifest.table_prefix), true).unwrap_or_default();
+    let network = Network::load(&source, install, None, &Overrides::default())?;
+    let place = opened::describe_database(&undo.login, &connection);
+    observer.announce(&opened::announcement(&place, network.sites[0].home.as_ref()));
+    let table = backups.frames.last().map(|&extent| backups.frame(extent)).transpose()?;
+    let table = table.and_then(|frame| source.table(&frame.table));
+    foresight::check_undo(&mut connection, table, undo.dry_run, observer)?;
     let mut report = (!undo.dry_run)
         .then(|| Report::open(&run, report::UNDO, report::REPORT_HEADER, 0))
         .transpose()?;

@@ -15,6 +15,7 @@ use crate::site::Media;
 pub fn all(job: &Job, opened: &Opened, scope: &Scope, media: &[Media]) -> Result<Vec<String>> {
     let Opened { source, network, .. } = opened;
     let mut warnings = scope.warnings(source)?;
+    warnings.extend(job.origin.config.iter().flat_map(|config| config.doubts()));
     match &job.task {
         Task::Move { old, new } if !job.resume => {
             warnings

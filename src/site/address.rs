@@ -58,6 +58,19 @@ impl Address {
         Self { path: format!("{}/{}", self.path, path.trim_matches('/')), ..self.clone() }
     }
 
+    /// As a browser would ask for it.
+    pub fn without_dot_segments(&self) -> Self {
+        let mut path = String::new();
+        for segment in self.path.split('/').skip(1) {
+            match segment {
+                "." => {}
+                ".." => path.truncate(path.rfind('/').unwrap_or(0)),
+                _ => path += &format!("/{segment}"),
+            }
+        }
+        Self { path, ..self.clone() }
+    }
+
     /// The scheme and the host.
     pub fn origin(&self) -> String {
         match &self.scheme {

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use anyhow::Result;
 
-use super::posts::sorted;
+use super::sorted_ids;
 use super::{Network, Site, id, queries};
 use crate::store::Source;
 use crate::value::serialized;
@@ -19,7 +19,7 @@ impl Network {
         site: &Site,
         authors: impl Iterator<Item = u64>,
     ) -> Result<HashSet<u64>> {
-        let authors = sorted(authors);
+        let authors = sorted_ids(authors);
         let mut filtered = HashSet::new();
         // On a network, only its administrators have the capability.
         source.read(&self.install.prefix, &queries::LOGINS, Some(&authors), &mut |row| {
@@ -36,7 +36,7 @@ impl Network {
             serialized::leaves(row[2], |path, value| {
                 let is_granted =
                     matches!(path, [name] if granting.contains(*name) && value == b"1");
-                if is_granted && row[1] == key.as_bytes() {
+                if is_granted && row[1].eq_ignore_ascii_case(key.as_bytes()) {
                     filtered.remove(&id(row[0]));
                 }
             });
@@ -50,7 +50,7 @@ fn granting_names(source: &Source, site: &Site) -> Result<HashSet<Vec<u8>>> {
     let option = format!("{}user_roles", site.prefix);
     let mut names = vec![CAPABILITY.to_vec(), b"administrator".to_vec(), b"editor".to_vec()];
     source.read(&site.prefix, &queries::ROLES, None, &mut |row| {
-        if row[1] != option.as_bytes() {
+        if !row[1].eq_ignore_ascii_case(option.as_bytes()) {
             return;
         }
         // The stored roles take the place of the usual ones.

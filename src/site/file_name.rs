@@ -13,16 +13,19 @@ pub struct Era {
     pub keeps_curly_quotes: bool,
     /// The oldest made a dash of `+` and `%20`, and left `%` in.
     pub keeps_percent: bool,
-    /// Newer ones merge dots, and know all of Unicode's spaces.
+    /// Today's merge dots, and know all of Unicode's spaces, the schwa and the capital sharp s.
     pub is_recent: bool,
 }
 
 impl Era {
+    fn today() -> Self {
+        Self { is_recent: true, ..Self::default() }
+    }
     pub fn all() -> [Self; 5] {
         let old = Self { keeps_accents: true, ..Self::default() };
         let older = Self { keeps_curly_quotes: true, ..old };
         let oldest = Self { keeps_percent: true, ..older };
-        [Self::default(), Self { is_recent: true, ..Self::default() }, old, older, oldest]
+        [Self::default(), Self::today(), old, older, oldest]
     }
 }
 
@@ -32,13 +35,19 @@ pub fn could_be_stored(name: &[u8]) -> bool {
         .is_ok_and(|name| Era::all().into_iter().any(|era| sanitize_in(era, name, "") == name))
 }
 
-/// What `sanitize_file_name` returns on a site in this locale.
+/// What today's `sanitize_file_name` returns on a site in this locale.
 pub fn sanitize(name: &str, locale: &str) -> String {
-    sanitize_in(Era::default(), name, locale)
+    sanitize_in(Era::today(), name, locale)
 }
 
 pub fn sanitize_in(era: Era, name: &str, locale: &str) -> String {
     let mut name = if era.keeps_accents { name.to_owned() } else { without_accents(name, locale) };
+    if era.is_recent {
+        name = name.replace('Ə', "E").replace(['ə', 'ǝ'], "e");
+        if locale.starts_with("de") {
+            name = name.replace('ẞ', "SS");
+        }
+    }
     if era.keeps_percent {
         name = name.replace("%20", "-").replace('+', "-");
     }
@@ -211,7 +220,8 @@ mod tests {
         let expected: Vec<String> = php("sanitize.php", &cases);
         assert_eq!(expected.len(), cases.len());
         for ((name, locale), expected) in cases.iter().zip(expected) {
-            assert_eq!(sanitize(name, locale), expected, "{name:?} in {locale}");
+            assert_eq!(sanitize_in(Era::default(), name, locale), expected, "{name:?} in {locale}");
         }
+        assert_eq!(sanitize("Əli GROẞ 9.41\u{202F}AM..avif", "de_DE"), "Eli-GROSS-9.41-AM.avif");
     }
 }

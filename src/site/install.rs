@@ -64,6 +64,8 @@ impl Install {
             .filter(|rival| !found.iter().any(|known| rival.starts_with(known)))
             .collect();
         found.extend(rivals);
+        // A network whose first site was deleted has no posts under its own prefix.
+        found.extend(with(&["blogs", "site", "sitemeta"]));
         let is_network = |prefix: &str| names.contains(format!("{prefix}blogs").as_str());
         let is_subsite = |prefix: &str| {
             found.iter().any(|main| {

@@ -1,65 +1,204 @@
-//! How WPML puts a language into an address.
+//! How WPML and Polylang put a language into an address.
 
 use std::collections::HashMap;
 
+use anyhow::Result;
 use bstr::ByteSlice;
 
-use super::network::Options;
-use super::{Address, id, text};
+use super::options::Options;
+use super::{Address, id, queries, text};
+use crate::store::Source;
 use crate::value::serialized;
 
-const BY_DIRECTORY: u64 = 1;
-const BY_DOMAIN: u64 = 2;
-
-#[derive(Default)]
-pub(super) struct Wpml {
-    negotiation: u64,
-    default_language: String,
-    default_has_directory: bool,
-    domains: HashMap<String, Address>,
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Marking {
+    #[default]
+    None,
+    Folder,
+    Subdomain,
+    Domain,
+    Query,
 }
 
-impl Wpml {
-    pub fn new(options: &Options, network_options: &Options) -> Option<Self> {
+#[derive(Default)]
+pub(super) struct Languages {
+    is_polylang: bool,
+    marking: Marking,
+    default_language: String,
+    marks_default: bool,
+    /// What stands before the code in a folder.
+    folder_prefix: &'static str,
+    domains: HashMap<String, Address>,
+    /// Polylang's language terms, by `term_taxonomy_id`.
+    terms: HashMap<u64, String>,
+    /// The translations of the front page that are served at their language's home.
+    front_pages: Vec<u64>,
+}
+
+impl Languages {
+    pub fn read(
+        source: &Source,
+        prefix: &str,
+        options: &Options,
+        network_options: &Options,
+    ) -> Result<Option<Self>> {
         let plugins =
             [options.bytes("active_plugins"), network_options.bytes("active_sitewide_plugins")]
                 .concat();
-        // A staging copy often has every plugin turned off, which says nothing about WPML.
-        let is_off = plugins.contains_str(".php") && !plugins.contains_str("sitepress");
+        // A staging copy often has every plugin turned off, which says nothing about this one.
+        let is_on = |plugin: &str| !plugins.contains_str(".php") || plugins.contains_str(plugin);
+        let wpml = Self::of_wpml(options);
+        if is_on("sitepress") && wpml.marking != Marking::None {
+            return wpml.with_wpml_front_pages(source, prefix, options.front_page()).map(Some);
+        }
+        if is_on("polylang") && !options.bytes("polylang").is_empty() {
+            return Self::of_polylang(source, prefix, options).map(Some);
+        }
+        Ok(None)
+    }
+
+    fn of_wpml(options: &Options) -> Self {
         let mut wpml = Self::default();
         serialized::leaves(options.bytes("icl_sitepress_settings"), |path, value| match path {
-            [b"language_negotiation_type"] => wpml.negotiation = id(value),
-            [b"default_language"] => wpml.default_language = text(value),
-            [b"urls", b"directory_for_default_language"] => {
-                wpml.default_has_directory = id(value) > 0
+            [b"language_negotiation_type"] => {
+                wpml.marking = match id(value) {
+                    0 => Marking::None,
+                    1 => Marking::Folder,
+                    2 => Marking::Domain,
+                    _ => Marking::Query,
+                }
             }
-            [b"language_domains", language] => wpml
-                .domains
-                .extend(Address::parse(&text(value)).map(|domain| (text(language), domain))),
+            [b"default_language"] => wpml.default_language = text(value),
+            [b"urls", b"directory_for_default_language"] => wpml.marks_default = id(value) > 0,
+            [b"language_domains", language] => wpml.add_domain(language, value),
             _ => {}
         });
-        (!is_off && wpml.negotiation > 0).then_some(wpml)
+        wpml.marks_default &= wpml.marking == Marking::Folder;
+        wpml
+    }
+
+    fn with_wpml_front_pages(
+        mut self,
+        source: &Source,
+        prefix: &str,
+        front_page: u64,
+    ) -> Result<Self> {
+        let mut groups: HashMap<u64, Vec<u64>> = HashMap::new();
+        if front_page > 0 {
+            source.read(prefix, &queries::LANGUAGES, None, &mut |row| {
+                if row[1] == b"post_page" && id(row[3]) > 0 {
+                    groups.entry(id(row[3])).or_default().push(id(row[0]));
+                }
+            })?;
+        }
+        self.front_pages =
+            groups.into_values().find(|pages| pages.contains(&front_page)).unwrap_or_default();
+        Ok(self)
+    }
+
+    fn of_polylang(source: &Source, prefix: &str, options: &Options) -> Result<Self> {
+        let mut polylang = Self { is_polylang: true, ..Self::default() };
+        let mut front_is_home = false;
+        serialized::leaves(options.bytes("polylang"), |path, value| match path {
+            [b"force_lang"] => {
+                polylang.marking = match id(value) {
+                    1 => Marking::Folder,
+                    2 => Marking::Subdomain,
+                    3 => Marking::Domain,
+                    _ => Marking::None,
+                }
+            }
+            [b"default_lang"] => polylang.default_language = text(value),
+            [b"hide_default"] => polylang.marks_default = id(value) == 0,
+            [b"rewrite"] if id(value) == 0 => polylang.folder_prefix = "language/",
+            [b"redirect_lang"] => front_is_home = id(value) > 0,
+            [b"domains", language] => polylang.add_domain(language, value),
+            _ => {}
+        });
+        if polylang.marking != Marking::None && options.text("permalink_structure").is_empty() {
+            polylang.marking = Marking::Query;
+        }
+        let mut languages = HashMap::new();
+        source.read(prefix, &queries::POLYLANG_TERMS, None, &mut |row| {
+            let mut translations = Vec::new();
+            serialized::leaves(row[3], |_, post| translations.push(id(post)));
+            if row[2] == b"language" {
+                languages.insert(id(row[1]), id(row[0]));
+            } else if front_is_home && translations.contains(&options.front_page()) {
+                polylang.front_pages = translations;
+            }
+        })?;
+        let terms = super::sorted_ids(languages.keys().copied());
+        source.read(prefix, &queries::TERMS, Some(&terms), &mut |row| {
+            polylang.terms.extend(languages.get(&id(row[0])).map(|&term| (term, text(row[1]))));
+        })?;
+        Ok(polylang)
+    }
+
+    fn add_domain(&mut self, language: &[u8], address: &[u8]) {
+        self.domains.extend(Address::parse(&text(address)).map(|domain| (text(language), domain)));
+    }
+
+    pub fn is_front_page(&self, post: u64) -> bool {
+        self.front_pages.contains(&post)
+    }
+
+    /// The language code of each of these posts that has one.
+    pub fn of_posts(
+        &self,
+        source: &Source,
+        prefix: &str,
+        posts: &[u64],
+    ) -> Result<HashMap<u64, String>> {
+        let mut codes = HashMap::new();
+        if self.is_polylang {
+            source.read(prefix, &queries::POST_TERMS, Some(posts), &mut |row| {
+                codes.extend(self.terms.get(&id(row[1])).map(|code| (id(row[0]), code.clone())));
+            })?;
+        } else {
+            source.read(prefix, &queries::LANGUAGES, Some(posts), &mut |row| {
+                codes.extend(row[1].starts_with(b"post_").then(|| (id(row[0]), text(row[2]))));
+            })?;
+        }
+        Ok(codes)
+    }
+
+    /// The other hosts on which the site answers.
+    pub fn hosts(&self, home: &Address) -> Vec<String> {
+        let codes = self.domains.keys().chain(self.terms.values());
+        let mut hosts: Vec<_> = codes.map(|code| self.home_of(home, code).host).collect();
+        hosts.retain(|host| *host != home.host);
+        hosts.sort();
+        hosts.dedup();
+        hosts
+    }
+
+    fn is_marked(&self, language: &str) -> bool {
+        language != self.default_language || self.marks_default
+    }
+
+    fn home_of(&self, home: &Address, language: &str) -> Address {
+        match (self.marking, self.domains.get(language)) {
+            _ if !self.is_marked(language) => home.clone(),
+            (Marking::Folder, _) => home.join(&format!("{}{language}", self.folder_prefix)),
+            (Marking::Subdomain, _) => Address {
+                host: format!("{language}.{}", home.host.trim_start_matches("www.")),
+                ..home.clone()
+            },
+            (Marking::Domain, Some(domain)) => Address {
+                scheme: domain.scheme.clone().or(home.scheme.clone()),
+                host: domain.host.clone(),
+                path: if domain.path.is_empty() { &home.path } else { &domain.path }.clone(),
+            },
+            _ => home.clone(),
+        }
     }
 
     pub fn localize(&self, home: &Address, tail: &str, language: &str) -> String {
-        let is_default = language == self.default_language;
-        match (self.negotiation, self.domains.get(language)) {
-            (BY_DIRECTORY, _) if !is_default || self.default_has_directory => {
-                format!("{home}/{language}{tail}")
-            }
-            (BY_DOMAIN, Some(domain)) if !is_default => {
-                let path = if domain.path.is_empty() { &home.path } else { &domain.path };
-                let scheme = domain.scheme.clone().or(home.scheme.clone());
-                format!(
-                    "{}{tail}",
-                    Address { scheme, host: domain.host.clone(), path: path.clone() }
-                )
-            }
-            (BY_DIRECTORY | BY_DOMAIN, _) => format!("{home}{tail}"),
-            _ if is_default => format!("{home}{tail}"),
-            _ => {
-                format!("{home}{tail}{}lang={language}", if tail.contains('?') { '&' } else { '?' })
-            }
+        let address = format!("{}{tail}", self.home_of(home, language));
+        if self.marking != Marking::Query || !self.is_marked(language) {
+            return address;
         }
+        format!("{address}{}lang={language}", if tail.contains('?') { '&' } else { '?' })
     }
 }

@@ -27,6 +27,8 @@ pub struct Media {
     pub beside_uploads: FileIndex,
     /// The folder in `library` of each attachment.
     attachments: HashMap<u64, u32>,
+    /// WPML gives each language an attachment of its own for one file. These are their groups.
+    translations: HashMap<u64, u64>,
 }
 
 impl Media {
@@ -82,6 +84,11 @@ impl Media {
         self.disk.as_ref().unwrap_or(&self.library)
     }
 
+    pub fn is_same_attachment(&self, one: u64, other: u64) -> bool {
+        let group = |id| self.translations.get(&id);
+        one == other || (group(one).is_some() && group(one) == group(other))
+    }
+
     pub fn has_attachment(&self, id: u64) -> bool {
         self.attachments.contains_key(&id)
     }
@@ -91,7 +98,12 @@ impl Media {
     }
 
     fn read_library(&mut self, source: &Source, site: &Site) -> Result<()> {
-        let Self { library, attachments, .. } = self;
+        let Self { library, attachments, translations, .. } = self;
+        source.read(&site.prefix, &queries::LANGUAGES, None, &mut |row| {
+            if row[1] == b"post_attachment" && id(row[3]) > 0 {
+                translations.insert(id(row[0]), id(row[3]));
+            }
+        })?;
         source.read(&site.prefix, &queries::ATTACHED_FILES, None, &mut |row| {
             let (folder, name) = split_path(Self::relative(row[1]));
             let folder = library.folder_number(folder);

@@ -7,17 +7,18 @@ pub mod config;
 pub mod file_name;
 mod files;
 mod install;
+mod languages;
 pub mod logs;
 mod media;
 pub mod mime;
 mod network;
+mod options;
 mod permalink;
 mod posts;
 pub mod queries;
 pub mod spellings;
 pub mod typed_address;
 mod uploads;
-mod wpml;
 pub mod wrong_folder;
 
 pub use address::Address;
@@ -30,6 +31,14 @@ pub use uploads::UploadsBase;
 
 fn text(bytes: &[u8]) -> String {
     bstr::ByteSlice::to_str_lossy(bytes).into_owned()
+}
+
+/// Without 0 and without repeats, as a look-up wants them.
+pub fn sorted_ids(ids: impl Iterator<Item = u64>) -> Vec<u64> {
+    let mut ids: Vec<u64> = ids.filter(|&id| id > 0).collect();
+    ids.sort_unstable();
+    ids.dedup();
+    ids
 }
 
 /// A row's id, or 0 for anything else.

@@ -1,16 +1,16 @@
 //! The sites of an installation. A single site is a network of one.
 
-use std::collections::HashMap;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
-use bstr::ByteSlice;
 
 use super::config::Config;
+use super::languages::Languages;
+use super::options::Options;
 use super::permalink::Permalinks;
-use super::uploads::Uploads;
+use super::uploads::{Locator, Serving, Uploads};
 use super::{Address, Install, id, queries, text};
-use crate::store::{Query, Source};
+use crate::store::Source;
 use crate::value::serialized;
 
 /// What the command line says in place of what would be detected.
@@ -25,30 +25,59 @@ pub struct Site {
     pub prefix: String,
     /// `None` if no stored address is a URL.
     pub home: Option<Address>,
+    /// The hosts of its other languages.
+    pub other_hosts: Vec<String>,
     pub uploads: Uploads,
     pub(super) permalinks: Permalinks,
     options: Options,
 }
 
-/// Options by name. One that is missing reads as empty.
-#[derive(Default)]
-pub(super) struct Options(HashMap<String, Vec<u8>>);
+/// A row of `blogs` or `site`.
+struct Listed {
+    id: u64,
+    address: Option<Address>,
+}
 
-impl Options {
-    fn read(source: &Source, prefix: &str, query: &Query) -> Result<Self> {
-        let mut options = HashMap::new();
+impl Listed {
+    fn all(source: &Source, prefix: &str, query: &crate::store::Query) -> Result<Vec<Self>> {
+        let mut all = Vec::new();
         source.read(prefix, query, None, &mut |row| {
-            _ = options.insert(text(row[1]), row[2].to_vec())
+            let address = Address::parse(&format!("https://{}{}", text(row[1]), text(row[2])));
+            all.push(Self { id: id(row[0]), address });
         })?;
-        Ok(Self(options))
+        all.retain(|listed| listed.id > 0);
+        all.sort_by_key(|listed| listed.id);
+        Ok(all)
     }
 
-    pub fn bytes(&self, name: &str) -> &[u8] {
-        self.0.get(name).map_or(&[], Vec::as_slice)
-    }
-
-    pub fn text(&self, name: &str) -> &str {
-        self.bytes(name).to_str().unwrap_or_default().trim()
+    /// The main site comes first. It need not be the one with the id 1.
+    fn sites(
+        source: &Source,
+        install: &Install,
+        config: Option<&Config>,
+        shared: &Options,
+    ) -> Result<Vec<Self>> {
+        let mut sites = Vec::new();
+        if install.is_network {
+            sites = Self::all(source, &install.prefix, &queries::BLOGS)?;
+        }
+        let network = Self::all(source, &install.prefix, &queries::NETWORKS)?.into_iter().next();
+        let network = network.and_then(|network| network.address);
+        let at_network = sites.iter().find(|site| network.is_some() && site.address == network);
+        let configured = config.and_then(|config| config.text("BLOG_ID_CURRENT_SITE"));
+        let claims = [
+            configured.map(|text| id(text.as_bytes())),
+            at_network.map(|site| site.id),
+            Some(id(shared.bytes("main_site"))),
+        ];
+        let main =
+            claims.into_iter().flatten().find(|main| sites.iter().any(|site| site.id == *main));
+        let has_first_tables = source.table(&format!("{}posts", install.prefix)).is_some();
+        if sites.first().is_none_or(|site| site.id > 1 && (main.is_none() || has_first_tables)) {
+            sites.insert(0, Self { id: 1, address: None });
+        }
+        sites.sort_by_key(|site| Some(site.id) != main);
+        Ok(sites)
     }
 }
 
@@ -60,7 +89,7 @@ impl Site {
 
 pub struct Network {
     pub install: Install,
-    /// In the order of their ids. The first is the main site.
+    /// The main site, then the others in the order of their ids.
     pub sites: Vec<Site>,
     /// The logins of a network's administrators.
     pub(super) administrators: Vec<Vec<u8>>,
@@ -75,20 +104,14 @@ impl Network {
         config: Option<&Config>,
         overrides: &Overrides,
     ) -> Result<Self> {
-        let mut blogs = vec![(1, None)];
-        if install.is_network {
-            source.read(&install.prefix, &queries::BLOGS, None, &mut |row| {
-                blogs.push((
-                    id(row[0]),
-                    Address::parse(&format!("https://{}{}", text(row[1]), text(row[2]))),
-                ));
-            })?;
-            blogs.sort_by_key(|(id, address)| (*id, address.is_none()));
-            blogs.dedup_by_key(|(id, _)| *id);
-        }
         let shared = Options::read(source, &install.prefix, &queries::NETWORK_OPTIONS)?;
+        let serving = match shared.text("ms_files_rewriting") {
+            _ if !shared.has("ms_files_rewriting") => Serving::Unstated,
+            "" | "0" => Serving::Sites,
+            _ => Serving::Files,
+        };
         let mut sites = Vec::new();
-        for (id, listed) in blogs.into_iter().filter(|(id, _)| *id > 0) {
+        for Listed { id, address: listed } in Listed::sites(source, &install, config, &shared)? {
             let prefix =
                 if id == 1 { install.prefix.clone() } else { format!("{}{id}_", install.prefix) };
             let options = Options::read(source, &prefix, &queries::OPTIONS)?;
@@ -102,7 +125,7 @@ impl Network {
             let (stored_home, stored_core) =
                 (address("WP_HOME", "home"), address("WP_SITEURL", "siteurl"));
             let stored_home = stored_home.or(stored_core.clone()).or(listed);
-            let home = overrides.home.clone().filter(|_| id == 1).or(stored_home.clone());
+            let home = overrides.home.clone().filter(|_| sites.is_empty()).or(stored_home.clone());
             // WordPress's own files may lie in a folder below the home page, or on another host.
             let core = match (stored_core, &stored_home, &home) {
                 (Some(core), Some(stored), Some(home)) if stored != home => {
@@ -112,18 +135,20 @@ impl Network {
                 (core, ..) => core.or(home.clone()),
             };
             let main = sites.first().map(|main: &Site| &main.uploads);
-            let uses_files = id > 1 && !matches!(shared.text("ms_files_rewriting"), "" | "0");
-            let uploads = Uploads::locate(
-                id,
-                core.as_ref(),
-                &options,
-                config,
-                overrides.uploads.as_deref(),
-                main,
-                uses_files,
-            );
-            let permalinks = Permalinks::new(&options, &shared);
-            sites.push(Site { id, prefix, home, uploads, permalinks, options });
+            let locator =
+                Locator { id, core: core.as_ref(), options: &options, config, main, serving };
+            let mut uploads = locator.locate(overrides.uploads.as_deref());
+            let languages = Languages::read(source, &prefix, &options, &shared)?;
+            let other_hosts = languages
+                .as_ref()
+                .zip(home.as_ref())
+                .map(|(languages, home)| languages.hosts(home));
+            let other_hosts = other_hosts.unwrap_or_default();
+            if let Some(home) = &home {
+                uploads.serve_also_on(&home.host, &other_hosts);
+            }
+            let permalinks = Permalinks::new(&options, languages);
+            sites.push(Site { id, prefix, home, other_hosts, uploads, permalinks, options });
         }
         let mut administrators = Vec::new();
         serialized::leaves(shared.bytes("site_admins"), |_, login| {
@@ -135,13 +160,17 @@ impl Network {
     }
 
     pub fn has_host(&self, host: &str) -> bool {
-        self.sites.iter().filter_map(|site| site.home.as_ref()).any(|home| home.has_host(host))
+        self.sites.iter().any(|site| {
+            site.home.as_ref().is_some_and(|home| home.has_host(host))
+                || site.other_hosts.iter().any(|other| other.eq_ignore_ascii_case(host))
+        })
     }
 
     /// The position in `sites` of the site that owns a table. Any other table is the main site's.
     pub fn owner(&self, table: &str) -> usize {
-        let id = self.install.split(table).map_or(1, |(id, _)| id);
-        self.sites.binary_search_by_key(&id, |site| site.id).unwrap_or(0)
+        let owned = self.install.split(table).filter(|_| !self.install.is_shared(table));
+        let Some((id, _)) = owned else { return 0 };
+        self.sites[1..].binary_search_by_key(&id, |site| site.id).map_or(0, |other| other + 1)
     }
 
     /// The site that serves `url`, as for WP-CLI's `--url`.

@@ -5,9 +5,9 @@ use std::collections::HashMap;
 use anyhow::Result;
 use bstr::ByteSlice;
 
-use super::network::Options;
-use super::posts::sorted;
-use super::wpml::Wpml;
+use super::languages::Languages;
+use super::options::Options;
+use super::sorted_ids;
 use super::{Address, Network, Post, Site, id, queries, text};
 use crate::store::{Query, Source};
 use crate::value::serialized;
@@ -21,11 +21,11 @@ pub(super) struct Permalinks {
     default_category: u64,
     /// The path before the slug, for each custom post type.
     type_paths: HashMap<String, String>,
-    wpml: Option<Wpml>,
+    languages: Option<Languages>,
 }
 
 impl Permalinks {
-    pub fn new(options: &Options, network_options: &Options) -> Self {
+    pub fn new(options: &Options, languages: Option<Languages>) -> Self {
         // Only the stored rewrite rules show what a plugin registered: `books/([^/]+)…` to `?book=$matches[1]&page=…`.
         let mut type_paths = HashMap::new();
         serialized::leaves(options.bytes("rewrite_rules"), |pattern, target| {
@@ -40,14 +40,10 @@ impl Permalinks {
         });
         Self {
             structure: options.text("permalink_structure").to_owned(),
-            front_page: if options.text("show_on_front") == "page" {
-                id(options.bytes("page_on_front"))
-            } else {
-                0
-            },
+            front_page: options.front_page(),
             default_category: id(options.bytes("default_category")),
             type_paths,
-            wpml: Wpml::new(options, network_options),
+            languages,
         }
     }
 
@@ -62,7 +58,8 @@ impl Permalinks {
 
     /// What follows the home address.
     fn tail(&self, post: &Post, related: &Related) -> String {
-        if post.id == self.front_page {
+        let is_translated_front = |languages: &Languages| languages.is_front_page(post.id);
+        if post.id == self.front_page || self.languages.as_ref().is_some_and(is_translated_front) {
             return "/".into();
         }
         if !self.is_pretty(post) {
@@ -137,31 +134,23 @@ impl Related {
         let (links, mut related) = (&site.permalinks, Self::default());
         let pretty = || posts.iter().filter(|post| links.is_pretty(post));
         let mut wanted =
-            sorted(pretty().filter(|post| post.kind != "post").map(|post| post.parent));
+            sorted_ids(pretty().filter(|post| post.kind != "post").map(|post| post.parent));
         while !wanted.is_empty() {
             let found = Post::find(source, site, wanted.into_iter())?;
-            let parents = sorted(found.values().map(|post| post.parent));
+            let parents = sorted_ids(found.values().map(|post| post.parent));
             related.ancestors.extend(found);
             wanted = parents.into_iter().filter(|id| !related.ancestors.contains_key(id)).collect();
         }
         if links.structure.contains("%author%") {
-            let ids = sorted(pretty().map(|post| post.author));
+            let ids = sorted_ids(pretty().map(|post| post.author));
             related.authors = names(source, &network.install.prefix, &queries::AUTHORS, &ids)?;
         }
         if links.structure.contains("%category%") {
-            related.read_categories(source, site, &sorted(pretty().map(|post| post.id)))?;
+            related.read_categories(source, site, &sorted_ids(pretty().map(|post| post.id)))?;
         }
-        if links.wpml.is_some() {
-            source.read(
-                &site.prefix,
-                &queries::LANGUAGES,
-                Some(&sorted(posts.iter().map(|post| post.id))),
-                &mut |row| {
-                    related
-                        .languages
-                        .extend(row[1].starts_with(b"post_").then(|| (id(row[0]), text(row[2]))));
-                },
-            )?;
+        if let Some(languages) = &links.languages {
+            let ids = sorted_ids(posts.iter().map(|post| post.id));
+            related.languages = languages.of_posts(source, &site.prefix, &ids)?;
         }
         Ok(related)
     }
@@ -182,7 +171,7 @@ impl Related {
             }
         })?;
         self.term_slugs =
-            names(source, &site.prefix, &queries::TERMS, &sorted(terms.into_values()))?;
+            names(source, &site.prefix, &queries::TERMS, &sorted_ids(terms.into_values()))?;
         Ok(())
     }
 }
@@ -210,8 +199,8 @@ impl Network {
             (Related::read(source, self, site, posts)?, Address::to_string(home));
         for post in posts {
             let tail = site.permalinks.tail(post, &related);
-            post.permalink = match (&site.permalinks.wpml, related.languages.get(&post.id)) {
-                (Some(wpml), Some(language)) => wpml.localize(home, &tail, language),
+            post.permalink = match (&site.permalinks.languages, related.languages.get(&post.id)) {
+                (Some(languages), Some(language)) => languages.localize(home, &tail, language),
                 _ => [&home_text[..], &tail].concat(),
             };
         }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use anyhow::Result;
 
-use super::{Site, id, queries, text};
+use super::{Site, id, queries, sorted_ids, text};
 use crate::store::Source;
 
 #[derive(Clone, Debug, Default)]
@@ -46,16 +46,9 @@ impl Post {
         ids: impl Iterator<Item = u64>,
     ) -> Result<HashMap<u64, Self>> {
         let mut posts = HashMap::new();
-        source.read(&site.prefix, &queries::POSTS, Some(&sorted(ids)), &mut |row| {
+        source.read(&site.prefix, &queries::POSTS, Some(&sorted_ids(ids)), &mut |row| {
             _ = posts.insert(id(row[0]), Self::from_cells(|at| row[at]))
         })?;
         Ok(posts)
     }
-}
-
-pub(super) fn sorted(ids: impl Iterator<Item = u64>) -> Vec<u64> {
-    let mut ids: Vec<u64> = ids.filter(|&id| id > 0).collect();
-    ids.sort_unstable();
-    ids.dedup();
-    ids
 }

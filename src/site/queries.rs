@@ -29,6 +29,7 @@ const OPTION_NAMES: &[&str] = &[
     "default_comment_status",
     "active_plugins",
     "icl_sitepress_settings",
+    "polylang",
 ];
 
 pub static OPTIONS: Query = Query {
@@ -38,10 +39,11 @@ pub static OPTIONS: Query = Query {
 pub static NETWORK_OPTIONS: Query = Query {
     only: Some(Filter::OneOf(
         "meta_key",
-        &["ms_files_rewriting", "active_sitewide_plugins", "site_admins"],
+        &["ms_files_rewriting", "active_sitewide_plugins", "site_admins", "main_site"],
     )),
     ..whole("sitemeta", &["site_id", "meta_key", "meta_value"])
 };
+pub static NETWORKS: Query = whole("site", &["id", "domain", "path"]);
 pub static BLOGS: Query = whole("blogs", &["blog_id", "domain", "path"]);
 pub static POSTS: Query = whole(
     "posts",
@@ -73,7 +75,11 @@ pub static CATEGORIES: Query = Query {
 };
 pub static TERMS: Query = whole("terms", &["term_id", "slug"]);
 pub static LANGUAGES: Query =
-    whole("icl_translations", &["element_id", "element_type", "language_code"]);
+    whole("icl_translations", &["element_id", "element_type", "language_code", "trid"]);
+pub static POLYLANG_TERMS: Query = Query {
+    only: Some(Filter::OneOf("taxonomy", &["language", "post_translations"])),
+    ..whole("term_taxonomy", &["term_taxonomy_id", "term_id", "taxonomy", "description"])
+};
 
 pub static ATTACHMENTS: Query =
     Query { only: Some(Filter::OneOf("post_type", &["attachment"])), ..whole("posts", &["ID"]) };
@@ -104,7 +110,7 @@ pub fn all(media: bool) -> Vec<&'static Query> {
         &TERMS,
         &LANGUAGES,
     ];
-    queries.extend([&LOGINS, &CAPABILITIES, &ROLES]);
+    queries.extend([&NETWORKS, &POLYLANG_TERMS, &LOGINS, &CAPABILITIES, &ROLES]);
     if media {
         queries.extend([&ATTACHMENTS, &ATTACHED_FILES, &ATTACHMENT_SIZES]);
     }

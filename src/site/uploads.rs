@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::Address;
 use super::config::Config;
-use super::network::Options;
+use super::options::Options;
 
 const DEFAULT_PATH: &str = "wp-content/uploads";
 
@@ -47,85 +47,170 @@ impl Uploads {
     pub(super) fn lie_among_wordpress(&self) -> bool {
         self.address.as_ref().is_some_and(|address| address.path.ends_with("/wp-content"))
     }
-    /// `core` is the address of WordPress's files. `main` is given for the other sites of a
-    /// network, and `uses_files` for those of an older network, which serves uploads at `/files`.
-    pub(super) fn locate(
-        id: u64,
-        core: Option<&Address>,
-        options: &Options,
-        config: Option<&Config>,
-        given: Option<&Path>,
-        main: Option<&Self>,
-        uses_files: bool,
-    ) -> Self {
-        let constant = |name| config.and_then(|config| config.text(name));
-        let stored =
-            constant("UPLOADS").unwrap_or(options.text("upload_path")).trim_end_matches('/');
-        let custom = Some(stored)
-            .filter(|path| !["", DEFAULT_PATH].contains(path) && !path.contains("blogs.dir"));
-        let is_absolute = |path: &&str| path.starts_with('/') || path.contains(':');
-        let own_folder =
-            |address: Address| if id > 1 { address.join(&format!("sites/{id}")) } else { address };
-
-        let content = constant("WP_CONTENT_URL")
-            .and_then(Address::parse_url)
-            .or(core.map(|core| core.join("wp-content")));
-        let local = match custom.filter(|path| !is_absolute(path)) {
-            Some(path) => core.map(|core| core.join(path)),
-            None => content.as_ref().map(|content| content.join("uploads")),
-        };
-        let url_path = options.text("upload_url_path");
-        let remote = Address::parse_url(url_path).or_else(|| {
-            let core = core.filter(|_| url_path.starts_with('/'))?;
-            Some(Address { path: url_path.trim_end_matches('/').to_owned(), ..core.clone() })
-        });
-        let (local, remote) = (local.map(own_folder), remote.map(own_folder));
-        let files = core.filter(|_| id > 1).map(|core| core.join("files"));
-        let address = if uses_files { files.clone() } else { remote.clone().or(local.clone()) };
-
-        let mut bases = Vec::new();
-        let mut add = |address: Option<Address>, works, dated_only| {
-            bases.extend(address.map(|address| UploadsBase { address, works, dated_only }))
-        };
-        add(remote, !uses_files, false);
-        add(local, !uses_files, false);
-        add(files, uses_files, !uses_files);
-        if let Some(main) = main {
-            add(main.address.clone().map(own_folder), !uses_files, false);
-            add(
-                content.as_ref().map(|content| content.join(&format!("blogs.dir/{id}/files"))),
-                uses_files,
-                false,
-            );
+    /// Every language's host answers for the same files.
+    pub(super) fn serve_also_on(&mut self, own_host: &str, other_hosts: &[String]) {
+        let own: Vec<_> =
+            self.bases.iter().filter(|base| base.address.host == own_host).cloned().collect();
+        for host in other_hosts {
+            let moved = |base: &UploadsBase| UploadsBase {
+                address: Address { host: host.clone(), ..base.address.clone() },
+                ..*base
+            };
+            self.bases.extend(own.iter().map(moved));
         }
-        add(core.map(|core| core.join(DEFAULT_PATH)), false, false);
-        add(core.map(|core| core.join("wp-content")), false, true);
+    }
+}
 
-        let folder = match (main, given, config) {
-            (Some(main), ..) if uses_files => {
-                main.folder.as_ref().map(|main| main.join(format!("../blogs.dir/{id}/files")))
-            }
-            (Some(main), ..) => main.folder.as_ref().map(|main| main.join(format!("sites/{id}"))),
-            (None, Some(given), _) => Some(given.to_owned()),
-            (None, None, Some(config)) => {
-                // An absolute upload_path is often the former server's.
-                let custom = custom
-                    .map(|path| config.root.join(path))
-                    .filter(|folder| folder.exists() || !is_absolute(&stored));
-                Some(custom.unwrap_or_else(|| config.content_folder().join("uploads")))
-            }
-            (None, None, None) => None,
-        };
-        let content_folder = config.map(Config::content_folder).or_else(|| {
+/// Where a network's other sites have their uploads, by its `ms_files_rewriting`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Serving {
+    /// In `uploads/sites/N`.
+    Sites,
+    /// In `blogs.dir/N/files`, and on the web at `/files`.
+    Files,
+    /// To WordPress that means `Files`. But a partial dump may only have lost the row.
+    Unstated,
+}
+
+pub(super) struct Locator<'a> {
+    pub id: u64,
+    /// The address of WordPress's own files.
+    pub core: Option<&'a Address>,
+    pub options: &'a Options,
+    pub config: Option<&'a Config>,
+    /// Given for the other sites of a network.
+    pub main: Option<&'a Uploads>,
+    pub serving: Serving,
+}
+
+fn is_absolute(path: &str) -> bool {
+    path.starts_with('/') || path.contains(':')
+}
+
+impl Locator<'_> {
+    pub fn locate(&self, given: Option<&Path>) -> Uploads {
+        let content_folder = self.config.map(Config::content_folder).or_else(|| {
             let above = given?.canonicalize().ok()?.parent()?.to_owned();
             above.ends_with("wp-content").then_some(above)
         });
-        Self {
+        let serving = self.serving();
+        let bases = self.bases(serving);
+        let address = match serving {
+            Serving::Sites => self
+                .remote_address()
+                .or(self.local_address().map(|local| local.without_dot_segments())),
+            _ => self.files_address(),
+        };
+        Uploads {
             address,
             bases,
-            folder,
-            is_given: given.is_some() && main.is_none(),
-            content_folder: content_folder.filter(|_| main.is_none()),
+            folder: self.folder(given, serving),
+            is_given: given.is_some() && self.main.is_none(),
+            content_folder: content_folder.filter(|_| self.main.is_none()),
         }
+    }
+
+    /// `Unstated` only where the disk does not tell either.
+    fn serving(&self) -> Serving {
+        let has_folder = |serving| self.folder(None, serving).is_some_and(|folder| folder.is_dir());
+        match self.serving {
+            _ if self.main.is_none() => Serving::Sites,
+            Serving::Unstated if has_folder(Serving::Files) => Serving::Files,
+            Serving::Unstated if has_folder(Serving::Sites) => Serving::Sites,
+            stated => stated,
+        }
+    }
+
+    fn constant(&self, name: &str) -> Option<&str> {
+        self.config?.text(name)
+    }
+
+    fn custom_path(&self) -> Option<&str> {
+        let stored = self
+            .constant("UPLOADS")
+            .unwrap_or(self.options.text("upload_path"))
+            .trim_end_matches('/');
+        Some(stored)
+            .filter(|path| !["", DEFAULT_PATH].contains(path) && !path.contains("blogs.dir"))
+    }
+
+    fn own_part(&self, shared: Address) -> Address {
+        if self.main.is_some() { shared.join(&format!("sites/{}", self.id)) } else { shared }
+    }
+
+    fn content_address(&self) -> Option<Address> {
+        let configured = self.constant("WP_CONTENT_URL").and_then(Address::parse_url);
+        configured.or_else(|| Some(self.core?.join("wp-content")))
+    }
+
+    fn local_address(&self) -> Option<Address> {
+        let shared = match self.custom_path().filter(|path| !is_absolute(path)) {
+            Some(path) => self.core?.join(path),
+            None => self.content_address()?.join("uploads"),
+        };
+        Some(self.own_part(shared))
+    }
+
+    fn remote_address(&self) -> Option<Address> {
+        let stored = self.options.text("upload_url_path");
+        let shared = Address::parse_url(stored).or_else(|| {
+            let core = self.core.filter(|_| stored.starts_with('/'))?;
+            Some(Address { path: stored.trim_end_matches('/').to_owned(), ..core.clone() })
+        })?;
+        Some(self.own_part(shared))
+    }
+
+    fn files_address(&self) -> Option<Address> {
+        self.main.and(self.core).map(|core| core.join("files"))
+    }
+
+    fn bases(&self, serving: Serving) -> Vec<UploadsBase> {
+        let sites_work = serving != Serving::Files;
+        let files_work = serving != Serving::Sites;
+        let base = |address: Option<Address>, works| {
+            Some(UploadsBase { address: address?, works, dated_only: false })
+        };
+        let dated = |base: UploadsBase| UploadsBase { dated_only: !base.works, ..base };
+        let local = self.local_address();
+        let under_main =
+            self.main.and_then(|main| main.address.clone()).map(|main| self.own_part(main));
+        let blogs_dir = self
+            .main
+            .and(self.content_address())
+            .map(|content| content.join(&format!("blogs.dir/{}/files", self.id)));
+        let bases = [
+            base(self.remote_address(), sites_work),
+            base(local.as_ref().map(Address::without_dot_segments), sites_work),
+            base(local.filter(|local| local.path.contains("/..")), sites_work),
+            base(self.files_address(), files_work).map(dated),
+            base(under_main, sites_work),
+            base(blogs_dir, files_work),
+            base(self.core.map(|core| core.join(DEFAULT_PATH)), false),
+            base(self.core.map(|core| core.join("wp-content")), false).map(dated),
+        ];
+        bases.into_iter().flatten().collect()
+    }
+
+    fn folder(&self, given: Option<&Path>, serving: Serving) -> Option<PathBuf> {
+        if let Some(main) = self.main {
+            let main = main.folder.as_ref()?;
+            return Some(match serving {
+                Serving::Sites => main.join(format!("sites/{}", self.id)),
+                _ => main.join(format!("../blogs.dir/{}/files", self.id)),
+            });
+        }
+        if let Some(given) = given {
+            return Some(given.to_owned());
+        }
+        let config = self.config?;
+        // An absolute upload_path is often the former server's.
+        let custom =
+            self.custom_path().filter(|path| !is_absolute(path) || Path::new(path).exists());
+        Some(
+            custom.map_or_else(
+                || config.content_folder().join("uploads"),
+                |path| config.root.join(path),
+            ),
+        )
     }
 }

@@ -1,12 +1,13 @@
 //! A row's identity, and its spelling in reports and on the command line.
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::fmt;
 
 use bstr::ByteSlice;
 use md5::{Digest, Md5};
 
-use super::{Kind, Table};
+use super::{KeyPart, Kind, Table};
 
 /// The values of a table's key columns. A table without a usable key has one part: a digest of
 /// the whole row.
@@ -14,17 +15,35 @@ use super::{Kind, Table};
 pub struct Key(pub Vec<Vec<u8>>);
 
 pub fn md5_hex(bytes: &[u8]) -> String {
-    Md5::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect()
+    hex(&Md5::digest(bytes))
+}
+
+/// The digest for SQL, since MySQL 9.6 has no `MD5()`.
+pub(super) fn sha256_hex(bytes: &[u8]) -> String {
+    hex(ring::digest::digest(&ring::digest::SHA256, bytes).as_ref())
+}
+
+fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 impl Key {
-    /// The server computes the same digest in `mysql::statements::row_digest`.
+    /// Reports and backups name a row by it.
     pub fn of_whole_row<C: AsRef<[u8]>>(table: &Table, cell: impl Fn(usize) -> Option<C>) -> Self {
+        Self::digest_of_row(table, cell, md5_hex)
+    }
+
+    /// With SHA-256, it is what `mysql::statements::row_digest` has the server compute.
+    pub(super) fn digest_of_row<C: AsRef<[u8]>>(
+        table: &Table,
+        cell: impl Fn(usize) -> Option<C>,
+        digest: fn(&[u8]) -> String,
+    ) -> Self {
         let stored = (0..table.columns.len()).filter(|&index| !table.columns[index].is_generated);
         let parts: String = stored
-            .map(|index| cell(index).map_or("-".into(), |cell| md5_hex(cell.as_ref())))
+            .map(|index| cell(index).map_or("-".into(), |cell| digest(cell.as_ref())))
             .collect();
-        Self(vec![md5_hex(parts.as_bytes()).into_bytes()])
+        Self(vec![digest(parts.as_bytes()).into_bytes()])
     }
 
     /// The inverse of `Display`.
@@ -64,6 +83,37 @@ impl Key {
             }
         });
         orders.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+    }
+}
+
+/// What a row has in a unique key, by column name.
+#[derive(PartialEq, Eq)]
+pub struct UniqueEntry(Vec<(String, Vec<u8>)>);
+
+impl UniqueEntry {
+    /// `None` if it has a NULL in it, and so clashes with nothing.
+    pub fn of<'a>(
+        table: &Table,
+        key: &[KeyPart],
+        cell: impl Fn(usize) -> Option<Cow<'a, [u8]>>,
+    ) -> Option<Self> {
+        let part = |part: &KeyPart| {
+            let column = &table.columns[part.column];
+            let mut value = cell(part.column)?.into_owned();
+            let end = match part.prefix {
+                Some(length) if column.kind == Kind::Text => {
+                    value.char_indices().nth(length).map(|(start, ..)| start)
+                }
+                length => length,
+            };
+            value.truncate(end.unwrap_or(usize::MAX));
+            Some((column.name.clone(), value))
+        };
+        key.iter().map(part).collect::<Option<_>>().map(Self)
+    }
+
+    pub fn value(&self, column: &str) -> Option<&[u8]> {
+        self.0.iter().find(|(name, _)| name == column).map(|(_, value)| &value[..])
     }
 }
 

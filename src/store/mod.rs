@@ -4,6 +4,7 @@
 //! character set, and both learn a table from its `CREATE TABLE` through the same parser.
 
 mod batch;
+mod collation;
 pub mod dump;
 mod key;
 pub mod mysql;
@@ -13,6 +14,6 @@ mod sql;
 mod table;
 
 pub use batch::{Batch, Row};
-pub use key::{Key, md5_hex};
+pub use key::{Key, UniqueEntry, md5_hex};
 pub use source::{Filter, Query, Source};
 pub use table::{Charset, Column, KeyPart, Kind, Table, latin1_to_utf8, utf8_to_latin1};

@@ -6,9 +6,9 @@ use std::sync::{Arc, Mutex};
 use anyhow::Result;
 
 use super::dump::Dump;
-use super::mysql::{Connection, Stretch};
+use super::mysql::{Connection, Login, Stretch};
 use super::shelf::Shelf;
-use super::{Batch, Row, Table};
+use super::{Batch, Column, Key, Kind, Row, Table, collation};
 use crate::pipeline::lock;
 
 /// Some columns of a table. NULL, and a column that the table lacks, read as empty.
@@ -45,6 +45,7 @@ impl Filter {
 
 pub enum Source {
     Live {
+        login: Box<Login>,
         connection: Mutex<Connection>,
         tables: Vec<Arc<Table>>,
         /// `None` once it has failed. The server can answer all the same.
@@ -54,9 +55,15 @@ pub enum Source {
 }
 
 impl Source {
-    pub fn live(mut connection: Connection) -> Result<Self> {
+    pub fn live(login: &Login) -> Result<Self> {
+        let mut connection = Connection::open(login)?;
         let (tables, kept) = (connection.tables()?, Mutex::new(Some(Shelf::default())));
-        Ok(Self::Live { tables, kept, connection: Mutex::new(connection) })
+        Ok(Self::Live {
+            login: Box::new(login.clone()),
+            tables,
+            kept,
+            connection: Mutex::new(connection),
+        })
     }
 
     /// Keeps a scan's answers to `query`, whose ids must be unique. A later look-up then costs the
@@ -117,20 +124,68 @@ impl Source {
         }
     }
 
-    /// Visits every row of a table. Only the columns of `table` are sure to be there.
-    pub fn each_row(&self, table: &Arc<Table>, visit: &mut dyn FnMut(Row)) -> Result<()> {
+    /// For each text, bytes that are the same for all that the column takes for equal.
+    pub fn weights(&self, table: &Table, column: &Column, texts: &[&[u8]]) -> Result<Vec<Vec<u8>>> {
+        if let Self::Live { connection, .. } = self {
+            return lock(connection).weights(table, column, texts);
+        }
+        let weight = |text: &&[u8]| {
+            let folded = collation::fold(&column.collation, &String::from_utf8_lossy(text));
+            if collation::pads(&column.collation) {
+                folded.trim_end_matches(' ').into()
+            } else {
+                folded.into_bytes()
+            }
+        };
+        Ok(texts.iter().map(weight).collect())
+    }
+
+    /// Whether the cell, which reads as `text`, would lose nothing by being written as text.
+    pub fn survives_as_text(
+        &self,
+        table: &Table,
+        key: &Key,
+        column: usize,
+        text: &[u8],
+    ) -> Result<bool> {
         match self {
-            Self::Live { connection, .. } => {
-                lock(connection).scan(&Stretch::whole(table), 5000, &mut |batch| {
-                    batch.rows().for_each(&mut *visit);
-                    true
-                })
+            Self::Live { connection, .. } if table.columns[column].kind == Kind::Json => {
+                lock(connection).survives_as_text(table, key, column, text)
+            }
+            _ => Ok(true),
+        }
+    }
+
+    /// Whether a prefix that is configured in mixed case names tables in lower case. A dump may
+    /// be from a server that does so.
+    pub fn may_fold_table_names(&self) -> bool {
+        match self {
+            Self::Live { connection, .. } => lock(connection).folds_table_names,
+            Self::Dump(_) => true,
+        }
+    }
+
+    /// Visits every row of a table. Only the columns of `table` are sure to be there.
+    /// `visit` may ask the store further questions.
+    pub fn each_row(
+        &self,
+        table: &Arc<Table>,
+        visit: &mut dyn FnMut(Row) -> Result<()>,
+    ) -> Result<()> {
+        match self {
+            Self::Live { login, .. } => {
+                let mut visited = Ok(());
+                Connection::open(login)?.scan(&Stretch::whole(table), 5000, &mut |batch| {
+                    visited = batch.rows().try_for_each(&mut *visit);
+                    visited.is_ok()
+                })?;
+                visited
             }
             Self::Dump(dump) => dump.batches()?.try_for_each(|batch| {
                 let is_wanted = |row: &Row| {
                     row.table.name == table.name && row.table.database == table.database
                 };
-                batch.map(|batch| batch.rows().filter(is_wanted).for_each(&mut *visit))
+                batch?.rows().filter(is_wanted).try_for_each(&mut *visit)
             }),
         }
     }

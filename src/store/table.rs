@@ -63,6 +63,10 @@ pub struct Column {
     /// It has `ON UPDATE CURRENT_TIMESTAMP`.
     pub follows_updates: bool,
     pub is_case_sensitive: bool,
+    /// In lower case. Empty if the definition leaves it to the server.
+    pub collation: String,
+    /// An `INSERT` fills it only if it names it.
+    pub is_invisible: bool,
 }
 
 impl Table {

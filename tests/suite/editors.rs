@@ -14,12 +14,11 @@ fn a_save_between_our_read_and_our_write_is_kept_and_mended() {
     editor.sql("BEGIN; UPDATE wp_posts SET post_content = IF(ID = 2, 'old! edited', 'rewritten') WHERE ID IN (2, 3); DELETE FROM wp_posts WHERE ID = 4");
     let child = site.start(&REPLACE);
     // The test server's lock timeout passes once, so the batch is also tried again.
-    let timeouts = || {
-        site.db.sql("SELECT MAX(query_id) FROM information_schema.processlist WHERE db = DATABASE() AND info LIKE 'SELECT `%FOR UPDATE'")
+    let seconds_waited = || {
+        site.db.sql("SELECT MAX(time) FROM information_schema.processlist WHERE db = DATABASE() AND info LIKE 'SELECT `%FOR UPDATE'")
     };
-    wait_until(|| timeouts() != "NULL");
-    let first = timeouts();
-    wait_until(|| ![first.as_str(), "NULL"].contains(&timeouts().as_str()));
+    wait_until(|| !["NULL", "0"].contains(&seconds_waited().as_str()));
+    wait_until(|| seconds_waited() == "0");
     editor.sql("COMMIT");
     let run = site.finish(child).exits(3);
     assert_eq!(site.posts(), ["old!new", "old!new edited", "rewritten"]);

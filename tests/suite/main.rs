@@ -14,6 +14,7 @@ mod moving;
 mod redirects;
 mod review;
 mod search_replace;
+mod servers;
 mod sites;
 mod support;
 mod tables;

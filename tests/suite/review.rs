@@ -55,7 +55,8 @@ fn a_hundred_thousand_findings_make_a_small_page() {
     let site = Site::new();
     site.set_option("home", "javascript://%0Aalert(1)");
     site.set_option("siteurl", "");
-    site.db.sql("INSERT INTO wp_posts (ID, post_content) SELECT seq, IF(seq < 100000, 'old!', 'a:1:{i:0;s:1:\"old!\";}') FROM seq_1_to_100000");
+    site.db.sql("CREATE TABLE digits (n INT); INSERT INTO digits VALUES (0), (1), (2), (3), (4), (5), (6), (7), (8), (9)");
+    site.db.sql("INSERT INTO wp_posts (ID, post_content) SELECT seq, IF(seq < 100000, 'old!', 'a:1:{i:0;s:1:\"old!\";}') FROM (SELECT 1 + a.n + 10 * b.n + 100 * c.n + 1000 * d.n + 10000 * e.n AS seq FROM digits a, digits b, digits c, digits d, digits e) numbers");
     let run = site.live(&["search-replace", "old!", "new", "--dry-run"]).exits(3);
     let seen = in_browser(
         &site,

@@ -119,7 +119,7 @@ fn an_older_network_serves_files() {
     let site = Site::new();
     site.add_network(&[("old.example.org", "/two")]);
     site.write("wp-content/blogs.dir/2/files/2012/01/a.pdf", "a");
-    site.db.sql(&format!("INSERT INTO wp_sitemeta VALUES (1, 1, 'ms_files_rewriting', '1'); INSERT INTO wp_2_posts (ID, post_content) VALUES (1, '{HOME}/two/files/2012/01/A.pdf')"));
+    site.db.sql(&format!("REPLACE INTO wp_sitemeta VALUES (1, 1, 'ms_files_rewriting', '1'); INSERT INTO wp_2_posts (ID, post_content) VALUES (1, '{HOME}/two/files/2012/01/A.pdf')"));
     site.through_both_stores(&["links", "--uploads=wp-content/uploads"]).exits(0);
     assert_eq!(
         site.db.sql("SELECT post_content FROM wp_2_posts"),
@@ -182,6 +182,113 @@ fn wpml_gives_each_post_its_language() {
         site.set_option("icl_sitepress_settings", &format!(r#"a:3:{{s:16:"default_language";s:2:"en";s:25:"language_negotiation_type";s:1:"{mode}";s:16:"language_domains";a:1:{{s:2:"de";s:16:"beispiel.example";}}}}"#));
         assert_eq!(
             Vec::from_iter(permalinks(&site).as_object().unwrap().values().cloned()),
+            expected.map(|link| link.replace('~', HOME))
+        );
+    }
+}
+
+#[test]
+fn a_network_without_the_setting_serves_files() {
+    for uploads in [&["--uploads=wp-content/uploads"][..], &[]] {
+        let site = Site::new();
+        site.add_network(&[("old.example.org", "/two")]);
+        site.write("wp-content/blogs.dir/2/files/2012/01/a.pdf", "a");
+        site.db.sql(&format!("DELETE FROM wp_sitemeta; INSERT INTO wp_2_posts (ID, post_content) VALUES (1, '{HOME}/two/files/2012/01/a.pdf');
+            INSERT INTO wp_2_postmeta VALUES (1, 5, '_wp_attached_file', '2012/01/a.pdf')"));
+        assert_eq!(site.through_both_stores(&[&["links"], uploads].concat()).exits(0).report(), []);
+    }
+}
+
+#[test]
+fn the_main_site_need_not_be_the_first() {
+    let site = Site::new();
+    site.add_network(&[("main.example.org", "")]);
+    site.upload(&["2019/03/main.pdf", "sites/1/2019/03/first.pdf"]);
+    let main = "https://main.example.org/wp-content/uploads/2019/03";
+    site.add_posts([format!("{UPLOADS}/sites/1/2019/03/FIRST.pdf")]);
+    site.db.sql(&format!("UPDATE wp_site SET domain = 'main.example.org'; INSERT INTO wp_2_posts (ID, post_content) VALUES (1, '{main}/MAIN.pdf')"));
+    let links = ["links", "--uploads=wp-content/uploads"];
+    site.through_both_stores(&links).exits(0).says("Opened https://main.example.org");
+    assert_eq!(site.posts(), [format!("{UPLOADS}/sites/1/2019/03/first.pdf")]);
+    assert_eq!(site.db.column("post_content", "wp_2_posts"), [format!("{main}/main.pdf")]);
+    site.db.sql(
+        "DROP TABLE wp_posts, wp_postmeta, wp_options; DELETE FROM wp_blogs WHERE blog_id = 1",
+    );
+    assert_eq!(site.through_both_stores(&links).exits(0).says("main.example.org").report(), []);
+}
+
+#[test]
+fn uploads_may_lie_above_wordpress() {
+    let site = Site::new();
+    site.set_option("siteurl", &format!("{HOME}/wp"));
+    site.set_option("upload_path", "../media");
+    site.upload(&["2019/03/Shot-9.41-AM.avif"]);
+    let links = |name| {
+        ["media", "wp/../media"].map(|folder| format!("{HOME}/{folder}/2019/03/{name}.avif"))
+    };
+    site.add_posts(links("Shot%209.41%E2%80%AFAM"));
+    site.through_both_stores(&["links", "--uploads=wp-content/uploads"]).exits(0);
+    assert_eq!(site.posts(), links("Shot-9.41-AM"));
+}
+
+#[test]
+fn wpml_shares_files_hosts_and_the_front_page() {
+    let site = Site::new();
+    site.upload(&["2019/03/a-b.pdf"]);
+    site.add_posts([
+        "mark!",
+        "mark! https://beispiel.example/wp-content/uploads/2019/03/a%20b.pdf",
+    ]);
+    for id in [8, 9] {
+        site.add_attachment(id, "2019/03/a b.pdf");
+    }
+    site.db.sql("UPDATE wp_posts SET post_name = 'start', post_type = 'page' WHERE ID < 3;
+        CREATE TABLE wp_icl_translations (id SERIAL, element_type VARCHAR(60), element_id BIGINT, trid BIGINT, language_code VARCHAR(7));
+        INSERT INTO wp_icl_translations VALUES (1, 'post_page', 1, 1, 'en'), (2, 'post_page', 2, 1, 'de'), (3, 'post_attachment', 8, 2, 'en'), (4, 'post_attachment', 9, 2, 'de')");
+    for (name, value) in [
+        ("permalink_structure", "/%postname%/"),
+        ("show_on_front", "page"),
+        ("page_on_front", "1"),
+        (
+            "icl_sitepress_settings",
+            r#"a:3:{s:16:"default_language";s:2:"en";s:25:"language_negotiation_type";i:2;s:16:"language_domains";a:1:{s:2:"de";s:16:"beispiel.example";}}"#,
+        ),
+    ] {
+        site.set_option(name, value);
+    }
+    assert_eq!(permalinks(&site)["2"], "https://beispiel.example/");
+    let links = ["links", "--uploads=wp-content/uploads"];
+    site.through_both_stores(&links).exits(0).does_not_say("--old-host");
+    assert_eq!(site.meta("_wp_attached_file"), ["2019/03/a-b.pdf"; 2]);
+    assert_eq!(
+        site.db.column("post_content", "wp_posts WHERE ID = 2"),
+        ["mark! https://beispiel.example/wp-content/uploads/2019/03/a-b.pdf"]
+    );
+    // As a run leaves it that stops between the two.
+    site.db.sql("UPDATE wp_postmeta SET meta_value = '2019/03/a b.pdf' WHERE post_id = 9");
+    site.live(&links).exits(0);
+    assert_eq!(site.meta("_wp_attached_file"), ["2019/03/a-b.pdf"; 2]);
+}
+
+#[test]
+fn polylang_gives_each_post_its_language() {
+    let site = Site::new();
+    site.add_posts(["mark!"; 2]);
+    site.add_tables("wp_", &["terms", "term_taxonomy", "term_relationships"]);
+    site.set_option("permalink_structure", "/%postname%/");
+    site.db.sql("UPDATE wp_posts SET post_name = 'a'; INSERT INTO wp_terms (term_id, slug) VALUES (1, 'en'), (2, 'fr');
+        INSERT INTO wp_term_taxonomy (term_taxonomy_id, term_id, taxonomy) VALUES (11, 1, 'language'), (12, 2, 'language');
+        INSERT INTO wp_term_relationships VALUES (1, 11, 0), (2, 12, 0)");
+    for (mode, hides_default, expected) in [
+        (1, 1, ["~/a/", "~/fr/a/"]),
+        (1, 0, ["~/en/a/", "~/fr/a/"]),
+        (2, 1, ["~/a/", "https://fr.old.example.org/a/"]),
+        (0, 1, ["~/a/"; 2]),
+    ] {
+        site.set_option("polylang", &format!(r#"a:4:{{s:10:"force_lang";i:{mode};s:12:"hide_default";b:{hides_default};s:7:"rewrite";i:1;s:12:"default_lang";s:2:"en";}}"#));
+        let found = permalinks(&site);
+        assert_eq!(
+            ["1", "2"].map(|id| found[id].clone()),
             expected.map(|link| link.replace('~', HOME))
         );
     }

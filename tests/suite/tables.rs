@@ -1,6 +1,6 @@
 //! Awkward tables, each through both stores.
 
-use crate::support::{Site, bytes, serialized};
+use crate::support::{Site, bytes, is_mysql, serialized};
 
 const REPLACE: [&str; 4] = ["search-replace", "old!", "old!new", "--batch-size=1"];
 
@@ -57,7 +57,9 @@ fn timestamps_generated_columns_views_and_triggers() {
         CREATE VIEW wp_v AS SELECT v, 'old!' AS w FROM wp_t; CREATE TABLE fired (v TEXT);
         CREATE TRIGGER wp_i AFTER INSERT ON wp_t FOR EACH ROW INSERT INTO fired VALUES ('old! it''s */');
         CREATE TRIGGER wp_d AFTER DELETE ON wp_t FOR EACH ROW INSERT INTO fired VALUES ('deleted')");
-    site.through_both_stores(&REPLACE[..3]).exits(0);
+    // MariaDB's dump has values for a generated column, which MySQL will not import.
+    let run = if is_mysql() { Site::live } else { Site::through_both_stores };
+    run(&site, &REPLACE[..3]).exits(0);
     assert_eq!(
         site.db.sql("SELECT DISTINCT g, zero, at FROM wp_t; SELECT COUNT(*) FROM fired"),
         "old!newg\t0000-00-00 00:00:00\t2001-02-03 04:05:06\n0"
@@ -80,7 +82,10 @@ fn what_does_not_fit_is_left_whole_and_the_rest_goes_on() {
 
 #[test]
 fn the_servers_own_objections_cost_only_their_row() {
-    let site = site_with("CREATE TABLE wp_t (id INT PRIMARY KEY, v LONGTEXT, CHECK (id <> 2 OR v = 'old!'));
+    let site = site_with("CREATE TABLE wp_t (id INT PRIMARY KEY, v LONGTEXT);
+        DELIMITER //
+        CREATE TRIGGER refuse BEFORE UPDATE ON wp_t FOR EACH ROW IF NEW.id = 2 THEN SIGNAL SQLSTATE '45000'; END IF//
+        DELIMITER ;
         INSERT INTO wp_t VALUES (1, 'old!'), (2, 'old!'), (3, 'old!'), (4, CONCAT(REPEAT('x', @@max_allowed_packet - 6), 'old!'))");
     let run = site.live(&REPLACE[..3]).exits(3);
     assert_eq!(

@@ -13,8 +13,9 @@ use crate::value::{Edit, Place, Proposal, Reach, Text, skip_back_while};
 
 pub const FILE_NAME_REASON: &str = "the attachment's file has another spelling on disk";
 
-/// For each file that a lost one may have become: its attachment, or `None` if several want it.
-pub struct Claims(HashMap<Vec<u8>, Option<u64>>);
+/// For each file that a lost one may have become: the lost path, or `None` if several could be meant.
+/// Attachments that share a path, as translations do, share its file.
+pub struct Claims(HashMap<Vec<u8>, Option<Vec<u8>>>);
 
 impl Claims {
     pub fn new(ladder: &Ladder) -> Self {
@@ -28,12 +29,8 @@ impl Claims {
             .filter(|file| ladder.media.disk.is_some() && is_lost(&file.path()))
         {
             if let Some(found) = ladder.respelled(&file.path(), file.owner) {
-                claims
-                    .entry(found)
-                    .and_modify(|owner: &mut Option<u64>| {
-                        _ = owner.take_if(|owner| *owner != file.owner)
-                    })
-                    .or_insert(Some(file.owner));
+                let claim = claims.entry(found).or_insert(Some(file.path()));
+                claim.take_if(|lost| *lost != file.path());
             }
         }
         Self(claims)
@@ -80,7 +77,7 @@ impl Links<'_> {
         (self.mends_attachments(site) && !self.media[site].evidence().contains(&file.path))
             .then_some(())?;
         let is_ours = |found: &Vec<u8>| {
-            self.claims[site].0.get(found).is_none_or(|claim| *claim == Some(file.owner))
+            self.claims[site].0.get(found).is_none_or(|claim| claim.as_ref() == Some(&file.path))
         };
         let found = self.ladder(site).respelled(&file.path, file.owner).filter(is_ours)?;
         let folder = &text.bytes[..text.bytes.len() - split_path(text.bytes).1.len()];

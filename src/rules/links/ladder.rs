@@ -73,7 +73,9 @@ impl<'a> Ladder<'a> {
             let theirs = self.owners(candidate);
             owners.is_empty()
                 || theirs.is_empty()
-                || theirs.iter().any(|owner| owners.contains(owner))
+                || theirs.iter().any(|&their| {
+                    owners.iter().any(|&our| self.media.is_same_attachment(our, their))
+                })
         });
         found
     }

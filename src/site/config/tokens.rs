@@ -57,7 +57,10 @@ pub fn read(source: &[u8]) -> Vec<Token> {
             }
             [first, ..] if in_name(first) => {
                 at = skip_while(source, at, in_name);
-                tokens.push(Token::Word(word(start, at)));
+                // A namespace says nothing that this reader needs.
+                if source.get(at) != Some(&b'\\') {
+                    tokens.push(Token::Word(word(start, at)));
+                }
             }
             [first, ..] if first.is_ascii_whitespace() || first == b'\\' => at += 1,
             _ => {
@@ -89,26 +92,9 @@ fn string(source: &[u8], start: usize, tokens: &mut Vec<Token>) -> usize {
             [b'$', first, ..] | [b'{', b'$', first, ..]
                 if quote == b'"' && in_name(first) && !first.is_ascii_digit() =>
             {
-                let is_braced = source[at] == b'{';
-                let name = at + usize::from(is_braced);
-                at = skip_while(source, name + 1, in_name);
-                let is_plain = if is_braced {
-                    source.get(at) == Some(&b'}')
-                } else {
-                    source.get(at) != Some(&b'[')
-                };
-                let variable = if is_plain {
-                    Token::Variable(source[name..at].to_str_lossy().into_owned())
-                } else {
-                    Token::Sign("other")
-                };
-                parts.extend([
-                    Token::Text(std::mem::take(&mut text)),
-                    Token::Sign("."),
-                    variable,
-                    Token::Sign("."),
-                ]);
-                at += usize::from(is_braced && is_plain);
+                parts.extend([Token::Text(std::mem::take(&mut text)), Token::Sign(".")]);
+                at = interpolated(source, at, &mut parts);
+                parts.push(Token::Sign("."));
             }
             _ => {
                 text.push(source[at]);
@@ -119,6 +105,33 @@ fn string(source: &[u8], start: usize, tokens: &mut Vec<Token>) -> usize {
     tokens.extend(parts);
     tokens.push(Token::Text(text));
     at + 1
+}
+
+/// Reads `$name`, `$name->key` or `$name[key]`, perhaps in braces, and returns its end.
+fn interpolated(source: &[u8], start: usize, tokens: &mut Vec<Token>) -> usize {
+    let is_braced = source[start] == b'{';
+    let name = start + usize::from(is_braced);
+    let mut at = skip_while(source, name + 1, in_name);
+    tokens.push(Token::Variable(source[name..at].to_str_lossy().into_owned()));
+    let key = match source[at..] {
+        [b'-', b'>', first, ..] if in_name(first) => Some(at + 2),
+        [b'[', b'\'' | b'"', ..] => Some(at + 2),
+        [b'[', ..] => Some(at + 1),
+        _ => None,
+    };
+    if let Some(key) = key {
+        let is_index = source[at] == b'[';
+        at = skip_while(source, key, in_name);
+        tokens.extend([Token::Sign("["), Token::Text(source[key..at].to_vec()), Token::Sign("]")]);
+        if is_index {
+            at = source[at..].find_byte(b']').map_or(at, |bracket| at + bracket + 1);
+        }
+    }
+    if is_braced && source.get(at) != Some(&b'}') {
+        tokens.push(Token::Sign("other"));
+        return at;
+    }
+    at + usize::from(is_braced)
 }
 
 fn escape(source: &[u8], text: &mut Vec<u8>) -> usize {

@@ -64,8 +64,16 @@ impl Schema {
             self.define(name.clone(), guessed);
         }
         let mut table = Table::clone(&self.tables[name]);
-        let stored: Vec<usize> =
-            (0..table.columns.len()).filter(|&index| !table.columns[index].is_generated).collect();
+        // A row without a list of columns may leave out the invisible ones, the generated ones, or both.
+        let filters: [fn(&Column) -> bool; 3] = [
+            |column| !column.is_invisible,
+            |column| !column.is_generated,
+            |column| !column.is_invisible && !column.is_generated,
+        ];
+        let columns_for = |is_filled: fn(&Column) -> bool| -> Vec<usize> {
+            (0..table.columns.len()).filter(|&index| is_filled(&table.columns[index])).collect()
+        };
+        let filled = filters.into_iter().map(columns_for).find(|columns| columns.len() == width);
         if let Some(listed) = listed {
             let mut position = |name: &String| {
                 table.column(name).unwrap_or_else(|| {
@@ -75,8 +83,8 @@ impl Schema {
             };
             let columns: Vec<usize> = listed.iter().map(&mut position).collect();
             table = table.project(&columns);
-        } else if width == stored.len() {
-            table = table.project(&stored);
+        } else if let Some(filled) = filled {
+            table = table.project(&filled);
         }
         if width != table.columns.len() {
             bail!("a row has {width} values for {} columns", table.columns.len());

@@ -2,17 +2,17 @@
 
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result};
 use mysql_async::prelude::Queryable;
-use mysql_async::{Conn, OptsBuilder, QueryResult, SslOpts, TextProtocol, Value};
+use mysql_async::{Conn, QueryResult, TextProtocol, Value};
 use serde::{Deserialize, Serialize};
 use tokio::runtime::Runtime;
 
-use super::{Login, Tls};
+use super::failure::{Failure, UNKNOWN_VARIABLE};
+use super::{Login, handshake};
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
-/// How long a killed run's session is given to finish its last statement and go.
-const LOCK_WAIT_SECONDS: u32 = 3;
+/// The limits on a statement's time: MySQL's, and MariaDB's.
+const TIME_LIMITS: [&str; 2] = ["max_execution_time", "max_statement_time"];
 /// Rows leave the runtime in groups of about this size, since entering it for each would be slow.
 const GROUP_BYTES: usize = 64 << 10;
 
@@ -21,6 +21,9 @@ pub struct Connection {
     session: Option<Conn>,
     pub(super) max_packet: usize,
     identity: Identity,
+    pub version: String,
+    /// The server stores the names of tables in lower case.
+    pub folds_table_names: bool,
 }
 
 /// Tells one database from another, however it is reached.
@@ -60,119 +63,39 @@ impl Cells {
     }
 }
 
-/// The driver's errors repeat themselves at each level, so only the cause is kept.
-#[derive(Debug)]
-pub(super) struct Failure {
-    pub code: Option<u16>,
-    pub state: String,
-    pub message: String,
-}
-
-impl std::error::Error for Failure {}
-
-impl std::fmt::Display for Failure {
-    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        match self.code {
-            Some(code) => write!(out, "{} (server error {code})", self.message),
-            None => write!(out, "the connection to the database failed: {}", self.message),
-        }
-    }
-}
-
-impl From<mysql_async::Error> for Failure {
-    fn from(error: mysql_async::Error) -> Self {
-        match error {
-            mysql_async::Error::Server(error) => {
-                Self { code: Some(error.code), state: error.state, message: error.message }
-            }
-            other => Self {
-                code: None,
-                state: String::new(),
-                message: anyhow!(other).root_cause().to_string(),
-            },
-        }
-    }
-}
-
-/// A deadlock or a lock timeout, after which the transaction can be tried again.
-pub fn is_transient(error: &anyhow::Error) -> bool {
-    error.downcast_ref::<Failure>().is_some_and(Failure::is_transient)
-}
-
-impl Failure {
-    pub fn is_transient(&self) -> bool {
-        matches!(self.code, Some(1205 | 1213))
-    }
-}
-
 impl Connection {
     pub fn open(login: &Login) -> Result<Self> {
-        let tls = (login.tls != Tls::Disabled).then(|| {
-            SslOpts::default()
-                .with_root_certs(
-                    login.certificate_authority.iter().map(|path| path.clone().into()).collect(),
-                )
-                .with_danger_accept_invalid_certs(login.tls == Tls::Required)
-                .with_danger_skip_domain_validation(login.tls != Tls::VerifyIdentity)
-        });
-        let options = OptsBuilder::default()
-            .ip_or_hostname(&login.host)
-            .tcp_port(login.port.unwrap_or(3306))
-            .socket(login.socket.as_ref())
-            // Through a tunnel, the local socket of the same path is another server.
-            .prefer_socket(false)
-            .user(Some(&login.user))
-            .pass(login.password.as_ref())
-            .db_name(Some(&login.database))
-            .ssl_opts(tls)
-            .tcp_keepalive(Some(Duration::from_secs(30)))
-            .client_found_rows(true)
-            // A stored row can be larger than what the server accepts today.
-            .max_allowed_packet(Some(1 << 30));
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        let session = match runtime
-            .block_on(async { tokio::time::timeout(CONNECT_TIMEOUT, Conn::new(options)).await })
-        {
-            Ok(Ok(session)) => session,
-            Ok(Err(error)) => bail!(
-                "cannot connect to the database {login} as {}: {}",
-                login.user,
-                advice(error.into())
-            ),
-            Err(_) => bail!(
-                "cannot connect to the database {login}: no answer in {} seconds",
-                CONNECT_TIMEOUT.as_secs()
-            ),
+        let session = Some(handshake::connect(&runtime, login)?);
+        let mut connection = Self {
+            runtime,
+            session,
+            max_packet: 0,
+            identity: Identity::default(),
+            version: String::new(),
+            folds_table_names: false,
         };
-        let mut connection =
-            Self { runtime, session: Some(session), max_packet: 0, identity: Identity::default() };
         connection.execute(include_bytes!("../../../sql/session.sql"))?;
-        let facts =
-            connection.texts(include_str!("../../../sql/server.sql"))?.pop().unwrap_or_default();
-        let [name, server, data_folder, max_packet] =
+        for limit in TIME_LIMITS {
+            if let Err(failure) = connection.execute(format!("SET SESSION {limit} = 0").as_bytes())
+                && failure.code != Some(UNKNOWN_VARIABLE)
+            {
+                return Err(failure.into());
+            }
+        }
+        let facts = connection.texts(include_str!("../../../sql/server.sql"))?.concat();
+        let [name, server, data_folder, max_packet, version, lower_case] =
             facts.try_into().ok().context("the server did not describe itself")?;
         connection.max_packet =
             max_packet.parse().context("the server's max_allowed_packet is not a number")?;
         connection.identity = Identity { name, server, data_folder };
+        connection.version = version;
+        connection.folds_table_names = lower_case != "0";
         Ok(connection)
     }
 
     pub fn identity(&self) -> &Identity {
         &self.identity
-    }
-
-    /// Keeps other runs from writing until this session ends.
-    pub fn exclude_other_runs(&mut self) -> Result<()> {
-        // A lock's name has at most 64 characters, and holds for the whole server.
-        let name = crate::store::key::md5_hex(self.identity.name.as_bytes());
-        if self.texts(format!("SELECT GET_LOCK('wpmend.{name}', {LOCK_WAIT_SECONDS})"))? != [["1"]]
-        {
-            bail!(
-                "another wpmend run is writing to the database {}; wait until it ends",
-                self.identity.name
-            );
-        }
-        Ok(())
     }
 
     /// Streams a result until `visit` returns false, and says whether it got to the end.
@@ -241,17 +164,4 @@ impl Drop for Connection {
             });
         }
     }
-}
-
-fn advice(failure: Failure) -> String {
-    let advice = match failure.code {
-        Some(1045 | 1698) => {
-            "check the user and the password, and whether the account requires TLS"
-        }
-        Some(1044 | 1049) => "check the database's name and the user's rights",
-        Some(3159) => "add ?ssl-mode=required to --db",
-        _ if failure.message.contains("certificate") => "give its authority as ssl-ca=FILE in --db",
-        _ => "check the host, port or socket, and that the server is running",
-    };
-    format!("{}\n  {advice}", failure.message)
 }

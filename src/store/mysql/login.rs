@@ -17,6 +17,11 @@ pub struct Login {
     pub database: String,
     pub tls: Tls,
     pub certificate_authority: Option<PathBuf>,
+    /// The client's own.
+    pub certificate: Option<PathBuf>,
+    pub private_key: Option<PathBuf>,
+    /// Why this may not be the server that is meant. It is said before connecting.
+    pub doubt: Option<String>,
 }
 
 /// MySQL's `--ssl-mode`.
@@ -24,6 +29,7 @@ pub struct Login {
 pub enum Tls {
     #[default]
     Disabled,
+    Preferred,
     Required,
     VerifyCa,
     VerifyIdentity,
@@ -59,6 +65,9 @@ impl Login {
             ) {
                 ("socket", _) => login.socket = Some(value.into_owned()),
                 ("ssl-ca", _) => login.certificate_authority = Some(value.into_owned().into()),
+                ("ssl-cert", _) => login.certificate = Some(value.into_owned().into()),
+                ("ssl-key", _) => login.private_key = Some(value.into_owned().into()),
+                ("ssl-mode", "preferred") => login.tls = Tls::Preferred,
                 ("ssl-mode", "disabled") | ("require-ssl", "false") => login.tls = Tls::Disabled,
                 ("ssl-mode", "required") | ("verify-ca", "false") => login.tls = Tls::Required,
                 ("ssl-mode", "verify-ca") => login.tls = Tls::VerifyCa,
@@ -72,12 +81,15 @@ impl Login {
                 ("require-ssl" | "verify-ca" | "verify-identity", "true" | "false") => {}
                 _ => bail!(
                     "the database URL has an unknown parameter or value; \
-                     expected socket=FILE, ssl-ca=FILE or ssl-mode=disabled|required|verify-ca|verify-identity"
+                     expected socket=FILE, ssl-ca=FILE, ssl-cert=FILE, ssl-key=FILE or ssl-mode=disabled|preferred|required|verify-ca|verify-identity"
                 ),
             }
         }
         if login.certificate_authority.is_some() && login.tls == Tls::Disabled {
             login.tls = Tls::VerifyIdentity;
+        }
+        if login.certificate.is_some() && login.tls == Tls::Disabled {
+            login.tls = Tls::Required;
         }
         Ok(login)
     }

@@ -1,15 +1,16 @@
 //! Reads tables and rows. It needs no right but SELECT.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
+use bstr::ByteSlice;
 
 use super::Connection;
 use super::statements::Sql;
 use crate::store::sql::lexer::Lexer;
 use crate::store::sql::{Dialect, definition, identifier};
-use crate::store::{Batch, Key, Kind, Query, Table};
+use crate::store::{Batch, Column, Key, Kind, Query, Table};
 
 /// A batch ends after the row that takes it past this size.
 const BATCH_BYTES: usize = 2 << 20;
@@ -164,6 +165,20 @@ impl Connection {
     /// The rows with these keys as they are now. `lock` holds them until the transaction ends.
     pub fn fetch(&mut self, table: &Arc<Table>, keys: &[&Key], lock: bool) -> Result<Batch> {
         let mut batch = Batch::of_table(table);
+        if !table.has_usable_key() {
+            let wanted: HashSet<&Key> = keys.iter().copied().collect();
+            let mut sql = Sql::select(table, "");
+            sql.text(if lock { " FOR UPDATE" } else { "" });
+            let read = self.query(&sql.0, |cells| {
+                let values: Vec<_> = cells.iter().collect();
+                if wanted.contains(&Key::of_whole_row(table, |column| values[column])) {
+                    batch.push_row(values.into_iter());
+                }
+                true
+            });
+            read.with_context(|| format!("cannot read {}", table.name))?;
+            return Ok(batch);
+        }
         for keys in keys.chunks((IDS_A_QUERY / table.key.len().max(1).pow(2)).max(1)) {
             let mut sql = Sql::select(table, "");
             sql.text(" WHERE ").key_is_any(table, keys.iter().copied()).text(if lock {
@@ -178,6 +193,43 @@ impl Connection {
             read.with_context(|| format!("cannot read {}", table.name))?;
         }
         Ok(batch)
+    }
+
+    /// For each text, bytes that are the same for all that the column takes for equal.
+    pub(in crate::store) fn weights(
+        &mut self,
+        table: &Table,
+        column: &Column,
+        texts: &[&[u8]],
+    ) -> Result<Vec<Vec<u8>>> {
+        let failed = || format!("cannot compare the values of {}.{}", table.name, column.name);
+        let settings = format!(
+            "SELECT CHARSET(MAX({0})), COLLATION(MAX({0})) FROM {1} WHERE FALSE",
+            identifier(&column.name),
+            identifier(&table.name)
+        );
+        let settings = self.texts(settings).with_context(failed)?.concat();
+        let [charset, collation] = settings.first_chunk().with_context(failed)?;
+        let mut weights = Vec::with_capacity(texts.len());
+        // A unique value has at most 3 KB.
+        for texts in texts.chunks(250) {
+            let mut sql = Sql::new("SELECT ");
+            sql.join(",", texts, |sql, text| {
+                let text = if crate::store::collation::pads(collation) {
+                    text.trim_end_with(|sign| sign == ' ')
+                } else {
+                    text
+                };
+                sql.text("WEIGHT_STRING(CONVERT(").string(text).text(" USING ").name(charset);
+                sql.text(") COLLATE ").name(collation).text(")");
+            });
+            let read = self.query(&sql.0, |cells| {
+                weights.extend(cells.iter().map(|cell| cell.unwrap_or_default().to_vec()));
+                true
+            });
+            read.with_context(failed)?;
+        }
+        Ok(weights)
     }
 
     pub(in crate::store) fn read(

@@ -1,6 +1,6 @@
 //! The pieces of SQL text. No connection is needed here.
 
-use crate::store::key::is_number;
+use crate::store::key::{is_number, sha256_hex};
 use crate::store::sql::identifier;
 use crate::store::sql::literal::write_for_server;
 use crate::store::{Column, Filter, Key, Kind, Table};
@@ -83,13 +83,19 @@ impl Sql {
         }
     }
 
-    /// The same digest as `Key::of_whole_row`.
+    /// The length rules out most rows before any digest is computed.
+    pub fn holds(&mut self, column: &Column, value: &[u8]) -> &mut Self {
+        self.text("LENGTH(").bytes_of(column).text(&format!(")={} AND ", value.len()));
+        self.text("SHA2(").bytes_of(column).text(",256)=").string(sha256_hex(value).as_bytes())
+    }
+
+    /// The same digest as `Key::digest_of_row` with SHA-256.
     fn row_digest(&mut self, table: &Table) -> &mut Self {
         let stored = table.columns.iter().filter(|column| !column.is_generated);
-        self.text("MD5(CONCAT(").join(",", stored, |sql, column| {
-            sql.text("IFNULL(MD5(").bytes_of(column).text("),'-')");
+        self.text("SHA2(CONCAT(").join(",", stored, |sql, column| {
+            sql.text("IFNULL(SHA2(").bytes_of(column).text(",256),'-')");
         });
-        self.text("))")
+        self.text("),256)")
     }
 
     fn key_parts(
@@ -125,16 +131,11 @@ impl Sql {
         keys: impl IntoIterator<Item = &'a Key>,
     ) -> &mut Self {
         match table.key[..] {
-            [only] if table.has_usable_key() => {
+            [only] => {
                 let column = &table.columns[only];
                 self.name(&column.name)
                     .text(" IN (")
                     .join(",", keys, |sql, key| _ = sql.value(column, &key.0[0]))
-            }
-            _ if !table.has_usable_key() => {
-                self.row_digest(table)
-                    .text(" IN (")
-                    .join(",", keys, |sql, key| _ = sql.string(&key.0.concat()))
             }
             _ => self.text("(").join(" OR ", keys, |sql, key| _ = sql.key_is(table, key)),
         }

@@ -1,13 +1,14 @@
 //! Updates rows, many in a statement where that is safe.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
 
 use anyhow::{Context, Result};
 
 use super::Connection;
-use super::connection::Failure;
+use super::failure::Failure;
 use super::statements::Sql;
-use crate::store::key::md5_hex;
+use crate::store::key::sha256_hex;
 use crate::store::{Key, Table};
 
 /// The server tries a `CASE`'s branches one by one for each row.
@@ -79,7 +80,12 @@ impl Connection {
 
     /// Returns the positions of the rows that were left. Where the table can lock rows, the
     /// caller holds their locks; elsewhere each update checks the current value itself.
-    pub fn update(&mut self, table: &Table, rows: &[RowUpdate]) -> Result<Vec<(usize, Rejection)>> {
+    pub fn update(
+        &mut self,
+        table: &Arc<Table>,
+        rows: &[RowUpdate],
+    ) -> Result<Vec<(usize, Rejection)>> {
+        let digests = self.digests_for_server(table, rows)?;
         let is_locked = table.is_transactional && table.has_usable_key();
         let mut by_columns: BTreeMap<Vec<usize>, Vec<usize>> = BTreeMap::new();
         for (position, row) in rows.iter().enumerate() {
@@ -117,7 +123,10 @@ impl Connection {
                     let row = &rows[position];
                     let outcome = match row.objection(self.max_packet) {
                         Some(reason) => Err(reason),
-                        None => self.attempt(table, &update_one(table, row, !is_locked))?,
+                        None => {
+                            let key = digests.get(row.key).unwrap_or(row.key);
+                            self.attempt(table, &update_one(table, key, row))?
+                        }
                     };
                     match outcome {
                         Ok(0) => rejected.push((position, Rejection::ChangedMeanwhile)),
@@ -130,13 +139,25 @@ impl Connection {
         Ok(rejected)
     }
 
+    /// For a table without a key: the digest by which SQL can find each row.
+    fn digests_for_server(
+        &mut self,
+        table: &Arc<Table>,
+        rows: &[RowUpdate],
+    ) -> Result<HashMap<Key, Key>> {
+        if table.has_usable_key() || rows.is_empty() {
+            return Ok(HashMap::new());
+        }
+        let keys: Vec<&Key> = rows.iter().map(|row| row.key).collect();
+        let found = self.fetch(table, &keys, false)?;
+        let digests = found.rows().map(|row| {
+            (row.key(), Key::digest_of_row(table, |column| row.cell(column), sha256_hex))
+        });
+        Ok(digests.collect())
+    }
+
     /// The inner error is the server's objection to a row's data.
     fn attempt(&mut self, table: &Table, sql: &Sql) -> Result<Result<u64, String>> {
-        // Bad data, a broken constraint, a trigger's SIGNAL; then MySQL's codes that lack a state.
-        let is_about_data = |failure: &Failure| {
-            ["01", "22", "23", "45"].iter().any(|class| failure.state.starts_with(class))
-                || matches!(failure.code, Some(1118 | 1300 | 1366 | 1644 | 3819 | 3854 | 3988))
-        };
         let mut result = self.execute(&sql.0);
         // With nothing to roll back, it is the statement that is tried again and not the batch.
         for _ in (0..5).filter(|_| !table.is_transactional) {
@@ -146,7 +167,7 @@ impl Connection {
         }
         match result {
             Ok(matched) => Ok(Ok(matched)),
-            Err(failure) if is_about_data(&failure) => {
+            Err(failure) if failure.is_about_data() => {
                 Ok(Err(format!("the server refused the new value: {failure}")))
             }
             Err(failure) => Err(failure).with_context(|| format!("cannot update {}", table.name)),
@@ -185,7 +206,7 @@ fn update_many(table: &Table, columns: &[usize], rows: &[&RowUpdate]) -> Sql {
     sql
 }
 
-fn update_one(table: &Table, row: &RowUpdate, check_current: bool) -> Sql {
+fn update_one(table: &Table, key: &Key, row: &RowUpdate) -> Sql {
     let mut sql = update_head(table);
     sql.join(",", &row.cells, |sql, cell| {
         _ = sql
@@ -194,17 +215,12 @@ fn update_one(table: &Table, row: &RowUpdate, check_current: bool) -> Sql {
             .value(&table.columns[cell.column], cell.new)
     });
     sql.text(" WHERE ");
-    for cell in row.cells.iter().filter(|_| check_current) {
-        let column = &table.columns[cell.column];
-        // The length rules out most rows of a table without a key before any digest is computed.
-        sql.text("LENGTH(").bytes_of(column).text(&format!(")={} AND ", cell.current.len()));
-        sql.text("MD5(")
-            .bytes_of(column)
-            .text(")=")
-            .string(md5_hex(cell.current).as_bytes())
-            .text(" AND ");
+    if !table.is_transactional || !table.has_usable_key() {
+        for cell in &row.cells {
+            sql.holds(&table.columns[cell.column], cell.current).text(" AND ");
+        }
     }
-    sql.key_is(table, row.key);
+    sql.key_is(table, key);
     if !table.has_usable_key() {
         sql.text(&format!(" LIMIT {}", row.copies));
     }

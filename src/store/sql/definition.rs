@@ -63,9 +63,11 @@ fn text_settings(tokens: &[Token], default: &Column) -> Column {
         Some(name) => !name.ends_with("_ci"),
         None => charset.is_none() && default.is_case_sensitive,
     };
-    let name = charset.or_else(|| Some(collation?.split('_').next()?.to_owned()));
+    let inherited = charset.is_none().then(|| default.collation.clone());
+    let name = charset.or_else(|| Some(collation.as_ref()?.split('_').next()?.to_owned()));
+    let collation = collation.or(inherited).unwrap_or_default();
     let charset = name.map_or_else(|| default.charset.clone(), |name| Charset::named(&name));
-    Column { charset, is_case_sensitive, ..Column::default() }
+    Column { charset, is_case_sensitive, collation, ..Column::default() }
 }
 
 fn add(table: &mut Table, definition: &[Token], default: &Column) {
@@ -101,6 +103,7 @@ fn add(table: &mut Table, definition: &[Token], default: &Column) {
         is_nullable: !has("not", "null"),
         is_generated: options.iter().any(|token| token.is("as")),
         follows_updates: has("on", "update"),
+        is_invisible: options.iter().any(|token| token.is("invisible")),
         ..text_settings(&options, default)
     };
     describe_type(&mut column, &kind.to_ascii_lowercase(), width);

@@ -12,6 +12,11 @@ pub fn server(file: &str) -> String {
     )
 }
 
+/// The suite runs once on each.
+pub fn is_mysql() -> bool {
+    std::env::var("WPMEND_TEST_KIND").is_ok_and(|kind| kind == "mysql")
+}
+
 /// An SQL literal for UTF-8 text.
 pub fn bytes(text: &str) -> String {
     format!("_utf8mb4 X'{}'", text.bytes().map(|byte| format!("{byte:02X}")).collect::<String>())
@@ -61,7 +66,8 @@ impl Database {
 
     pub fn from(dump: &[u8]) -> Self {
         let database = Self::new();
-        database.load(dump);
+        // A compact dump sets no mode, and MySQL's default refuses WordPress's zero dates.
+        database.load(&[b"SET sql_mode = 'STRICT_TRANS_TABLES';\n", dump].concat());
         database
     }
 

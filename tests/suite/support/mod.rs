@@ -1,11 +1,12 @@
 pub mod browser;
 mod database;
 pub mod datawrapper;
+pub mod relay;
 mod run;
 mod site;
 pub mod untidy;
 
-pub use database::{Database, bytes, server};
+pub use database::{Database, bytes, is_mysql, server};
 pub use run::{Line, Run};
 pub use site::{HOME, Site, UPLOADS};
 

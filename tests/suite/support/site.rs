@@ -58,6 +58,7 @@ impl Site {
     pub fn add_network(&self, homes: &[(&str, &str)]) {
         self.add_tables("wp_", &["blogs", "site", "sitemeta"]);
         self.db.sql("INSERT INTO wp_site VALUES (1, 'old.example.org', '/'); INSERT INTO wp_blogs (blog_id, domain, path) VALUES (1, 'old.example.org', '/')");
+        self.db.sql("INSERT INTO wp_sitemeta VALUES (1, 1, 'ms_files_rewriting', '0')");
         for (id, (domain, path)) in (2..).zip(homes) {
             self.db.sql(&format!(
                 "INSERT INTO wp_blogs (blog_id, domain, path) VALUES ({id}, '{domain}', '{path}/')"
