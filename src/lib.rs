@@ -18,6 +18,7 @@ mod pipeline;
 mod rules;
 mod run;
 mod site;
+mod steps;
 mod store;
 #[cfg(test)]
 mod testing;
@@ -28,8 +29,8 @@ mod value;
 pub use cli::run;
 
 use crate::finding::Action;
-use crate::rules::replace::Replace;
-use crate::rules::{Mender, Origin, Rule};
+use crate::rules::replace::{Case, Replace};
+use crate::rules::{Cell, Mender, Rule};
 
 /// The result of [`replace_in_value`].
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -52,11 +53,11 @@ pub struct Replaced {
 /// assert_eq!(replaced.value, br#"a:1:{i:0;s:31:"{"url":"https:\/\/new.example"}";}"#);
 /// ```
 pub fn replace_in_value(value: &[u8], old: &str, new: &str) -> Replaced {
-    let rule = Replace::texts(vec![(old.to_owned(), new.to_owned())], false)
+    let rule = Replace::texts(vec![(old.to_owned(), new.to_owned())], Case::Exact)
         .ok()
         .filter(|_| !old.is_empty());
     let mended = rule
-        .map(|rule| Mender::new(Rule::Replace(&rule)).mend(value, &Origin::default()))
+        .map(|rule| Mender::new([&rule as &dyn Rule]).mend(value, &Cell::default()))
         .unwrap_or_default();
     let (made, left): (Vec<_>, Vec<_>) =
         mended.findings.into_iter().partition(|finding| finding.action == Action::Fixed);

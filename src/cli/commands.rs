@@ -153,6 +153,20 @@ Examples:
     Media(Media),
 }
 
+impl Scan {
+    pub fn common(&self) -> &Common {
+        match self {
+            Self::SearchReplace(SearchReplace { common, .. })
+            | Self::Repair { common, .. }
+            | Self::Links { common, .. }
+            | Self::Embeds(Embeds::Inventory { common, .. } | Embeds::Normalize { common, .. })
+            | Self::Move { common, .. }
+            | Self::Serialized { common }
+            | Self::Media(Media::Import { common, .. } | Media::Audit { common }) => common,
+        }
+    }
+}
+
 #[derive(Subcommand)]
 pub enum Embeds {
     /// Check every chart and report on it, changing nothing

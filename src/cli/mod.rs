@@ -2,46 +2,35 @@
 
 mod command_line;
 mod commands;
+mod counts;
+mod decisive;
+mod exit;
 mod job;
+mod log;
 mod options;
 mod progress;
 mod runs;
+mod scan;
 mod search_replace;
 mod sheet;
 mod source;
 mod summary;
+mod task;
 mod terminal;
 mod undo;
 
 use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 
 use anyhow::Result;
 use clap::{ArgMatches, CommandFactory, FromArgMatches};
-use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
 
 use self::command_line::CommandLine;
 use self::commands::{Cli, Command};
+use self::exit::Exit;
 use self::terminal::Stream;
 use crate::mistake::Mistake;
-
-/// The exit statuses, which scripts rely on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Exit {
-    Finished = 0,
-    Failed = 1,
-    Usage = 2,
-    LeftWork = 3,
-    Interrupted = 130,
-}
-
-/// An error in the arguments themselves.
-fn usage(message: impl Into<String>) -> anyhow::Error {
-    Mistake::of_usage(message).into()
-}
 
 fn report_failure(error: &anyhow::Error, command_line: CommandLine) -> Exit {
     let mistake = error.downcast_ref::<Mistake>();
@@ -97,22 +86,6 @@ fn dispatch(matches: &ArgMatches) -> Result<Exit> {
             clap_mangen::Man::new(Cli::command()).render(&mut std::io::stdout())?;
             Ok(Exit::Finished)
         }
-        Command::Scan(command) => job::run(&command, matches),
+        Command::Scan(command) => scan::run(&command, matches),
     }
-}
-
-/// The first Ctrl-C asks the run to stop after its batch. A second one ends it at once.
-fn stop_flag() -> Result<Arc<AtomicBool>> {
-    let stop = Arc::new(AtomicBool::new(false));
-    for signal in [SIGINT, SIGTERM] {
-        signal_hook::flag::register_conditional_shutdown(
-            signal,
-            Exit::Interrupted as i32,
-            stop.clone(),
-        )?;
-        signal_hook::flag::register(signal, stop.clone())?;
-    }
-    // A file size limit then fails the write with an error, as a full disk does.
-    signal_hook::flag::register(SIGXFSZ, Arc::default())?;
-    Ok(stop)
 }

@@ -1,4 +1,5 @@
-//! The groups of options that several subcommands share.
+//! The groups of options that several subcommands share. A resumed run may differ in those whose
+//! group is `incidental`.
 
 use std::path::PathBuf;
 
@@ -6,8 +7,19 @@ use clap::{Args, ValueEnum};
 
 use crate::datawrapper;
 
+/// A file whose content decides a run's result, wherever it lies.
+#[derive(Clone)]
+pub struct InputFile(pub PathBuf);
+
+impl From<std::ffi::OsString> for InputFile {
+    fn from(path: std::ffi::OsString) -> Self {
+        Self(path.into())
+    }
+}
+
 #[derive(Args)]
 #[command(next_help_heading = "Database")]
+#[group(id = "incidental login")]
 pub struct LoginOptions {
     /// A WordPress folder: the login and prefix from its wp-config.php, and its uploads
     /// [default: search upward from here]
@@ -26,11 +38,20 @@ pub struct Common {
     #[command(flatten)]
     pub source: SourceOptions,
     #[command(flatten)]
+    pub site: SiteOptions,
+    #[command(flatten)]
     pub run: RunOptions,
     #[command(flatten)]
     pub scope: ScopeOptions,
     #[command(flatten)]
     pub output: OutputOptions,
+    #[command(flatten)]
+    pub report: ReportOptions,
+}
+
+#[derive(Args)]
+#[group(id = "incidental report")]
+pub struct ReportOptions {
     /// Write report.csv here too
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub csv: Option<PathBuf>,
@@ -44,10 +65,19 @@ pub struct Common {
 
 #[derive(Args)]
 #[command(next_help_heading = "Database")]
+#[group(id = "incidental source")]
 pub struct SourceOptions {
     /// Read a .sql or .sql.gz file instead, or - for standard input. It is never changed
     #[arg(long, value_name = "FILE", conflicts_with = "db")]
     pub dump: Option<PathBuf>,
+    /// The tables' prefix, in place of the detected one
+    #[arg(long, value_name = "PREFIX")]
+    pub table_prefix: Option<String>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Database")]
+pub struct SiteOptions {
     /// Where the mended dump goes, or - for standard output
     #[arg(long, value_name = "FILE", requires = "dump")]
     pub output: Option<PathBuf>,
@@ -60,13 +90,11 @@ pub struct SourceOptions {
     /// The site's address, in place of the stored one
     #[arg(long, value_name = "URL")]
     pub home: Option<String>,
-    /// The tables' prefix, in place of the detected one
-    #[arg(long, value_name = "PREFIX")]
-    pub table_prefix: Option<String>,
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "Run")]
+#[group(id = "incidental run")]
 pub struct RunOptions {
     /// Change nothing; show what would change, and write the reports
     #[arg(long)]
@@ -144,6 +172,7 @@ pub enum Format {
 
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
+#[group(id = "incidental output")]
 pub struct OutputOptions {
     /// Each run has a folder here, with its backups and reports
     #[arg(long, value_name = "DIR", default_value = "backups", global = true)]
@@ -180,7 +209,14 @@ pub struct LinkOptions {
     pub apply_unverified: bool,
     /// Apply choices: a CSV of old,new rows, or a report.csv with `new` filled in
     #[arg(long, value_name = "FILE")]
-    pub map: Option<PathBuf>,
+    pub map: Option<InputFile>,
+    #[command(flatten)]
+    pub extra: RedirectOptions,
+}
+
+#[derive(Args)]
+#[group(id = "incidental redirects")]
+pub struct RedirectOptions {
     /// Write redirects from the old upload paths to the new into the run's folder
     #[arg(long, value_enum, value_name = "FOR")]
     pub redirects: Option<Redirects>,
@@ -201,15 +237,22 @@ pub struct EmbedOptions {
     /// What legacy embeds become
     #[arg(long, value_enum, default_value_t = Style::Script)]
     pub style: Style,
+    /// Also turn embed blocks and bare addresses into raw HTML, which an Author's save strips
+    #[arg(long)]
+    pub convert_oembeds: bool,
+    #[command(flatten)]
+    pub service: ServiceOptions,
+}
+
+#[derive(Args)]
+#[group(id = "incidental service")]
+pub struct ServiceOptions {
     /// Publish a chart again if the CDN has lost it. This cannot be undone
     #[arg(long, conflicts_with = "offline")]
     pub republish: bool,
     /// With --republish: also publish a chart that predates script embeds, so that it gets one
     #[arg(long, requires = "republish")]
     pub republish_old: bool,
-    /// Also turn embed blocks and bare addresses into raw HTML, which an Author's save strips
-    #[arg(long)]
-    pub convert_oembeds: bool,
     /// Where API requests go, with its /v3
     #[arg(long, value_name = "URL", default_value = datawrapper::API)]
     pub datawrapper_api: String,

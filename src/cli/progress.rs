@@ -6,8 +6,8 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::log::Log;
 use super::options::{Common, Format, OutputOptions};
-use super::search_replace::Log;
 use super::terminal::{self, BAD, DOUBT, GOOD, STRONG, Stream};
 use crate::difference::{Difference, Part};
 use crate::finding::{Action, Finding};
@@ -41,10 +41,10 @@ impl Progress {
     }
 
     pub fn with_preview(self, out: Stream, dry_run: bool, common: &Common) -> Self {
-        let is_wanted = (dry_run || common.verbose)
+        let is_wanted = (dry_run || common.report.verbose)
             && !common.output.quiet
             && common.output.format == Format::Table;
-        let room = if common.verbose { u64::MAX } else { PREVIEWED };
+        let room = if common.report.verbose { u64::MAX } else { PREVIEWED };
         Self {
             preview: Mutex::new(is_wanted.then_some(Preview { out, room, left_out: 0 })),
             ..self

@@ -4,13 +4,13 @@ use std::io::{IsTerminal, Write};
 
 use anyhow::{Context, Result, bail};
 use clap::{Args, Subcommand};
-use serde_json::json;
 
+use super::counts::{self, as_json};
+use super::exit::{Exit, usage};
 use super::options::{Format, LoginOptions, OutputOptions};
 use super::terminal::{self, STRONG, Stream};
-use super::{Exit, summary, usage};
 use crate::journal::backups::Backups;
-use crate::journal::{RunFolder, Tally, Target};
+use crate::journal::{RunFolder, Target};
 use crate::store::Key;
 
 #[derive(Args)]
@@ -46,28 +46,6 @@ Examples:
         #[arg(long, requires = "column")]
         raw: bool,
     },
-}
-
-pub fn as_json(run: &RunFolder, tally: &Tally) -> serde_json::Value {
-    let manifest = &run.manifest;
-    json!({
-        "run": run.id(),
-        "folder": run.path.display().to_string(),
-        "command": manifest.command,
-        "arguments": manifest.arguments,
-        "target": manifest.target,
-        "started": manifest.started,
-        "status": manifest.status,
-        "dry_run": manifest.dry_run,
-        "rows_scanned": tally.rows_scanned,
-        "rows_changed": tally.rows_changed,
-        "files_imported": tally.files_imported,
-        "totals": tally.total(),
-        "columns": summary::columns_as_json(tally),
-        "left": tally.left,
-    "posts_of_filtered_authors": tally.posts_of_filtered_authors,
-        "other_hosts": tally.other_hosts,
-    })
 }
 
 pub fn run(arguments: &RunsArguments) -> Result<Exit> {
@@ -149,7 +127,7 @@ fn show(run: &RunFolder, format: Format) {
             for (name, value) in facts.into_iter().chain(arguments).chain(state).chain(position) {
                 out.line(&terminal::plain(&format!("{name}: {value}")));
             }
-            summary::print_counts(&checkpoint.tally, manifest.dry_run, out);
+            counts::print(&checkpoint.tally, manifest.dry_run, out);
         }
     }
 }

@@ -2,18 +2,19 @@
 
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::{BufWriter, Write};
+use std::io::BufWriter;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::Args;
 
-use super::options::Common;
+use super::exit::usage;
+use super::log::Log;
+use super::options::{Common, InputFile};
+use super::sheet;
 use super::terminal::{self, Stream};
-use super::{sheet, usage};
-use crate::finding::{Action, Detail, Finding};
-use crate::rules::replace::Replace;
-use crate::run::{Export, Job, RowOutcome, Summary};
+use crate::rules::replace::{Case, Replace};
+use crate::run::{Job, OutputFile, Summary};
 
 const WP_CLI: &str = "As in WP-CLI";
 
@@ -30,7 +31,7 @@ pub struct SearchReplace {
     new: Option<String>,
     /// A CSV of old,new rows, all applied in one pass and never chained
     #[arg(long, value_name = "FILE", conflicts_with_all = ["old", "new", "regex"])]
-    pub pairs: Option<PathBuf>,
+    pub pairs: Option<InputFile>,
     /// Match in any letter case
     #[arg(long)]
     ignore_case: bool,
@@ -54,6 +55,18 @@ pub struct SearchReplace {
     #[arg(long, value_name = "FILE", num_args = 0..=1, require_equals = true, default_missing_value = "-",
         conflicts_with_all = ["dry_run", "output"], help_heading = WP_CLI)]
     export: Option<PathBuf>,
+    /// Leave what is inside serialized objects
+    #[arg(long, overrides_with = "recurse_objects", help_heading = WP_CLI)]
+    no_recurse_objects: bool,
+    #[command(flatten)]
+    pub display: DisplayOptions,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+#[group(id = "incidental display")]
+pub struct DisplayOptions {
     /// Rows in each INSERT of an export
     #[arg(long = "export_insert_size", alias = "export-insert-size", value_name = "ROWS", default_value_t = 50, help_heading = WP_CLI)]
     export_insert_size: usize,
@@ -76,9 +89,6 @@ pub struct SearchReplace {
     report_changed_only: bool,
     #[arg(long, hide = true)]
     no_report_changed_only: bool,
-    /// Leave what is inside serialized objects
-    #[arg(long, overrides_with = "recurse_objects", help_heading = WP_CLI)]
-    no_recurse_objects: bool,
     #[arg(long, hide = true)]
     recurse_objects: bool,
     /// Accepted and not needed, like --allow-root, --skip-plugins and --skip-themes
@@ -86,9 +96,6 @@ pub struct SearchReplace {
     precise: bool,
     #[arg(long, alias = "skip-themes", num_args = 0..=1, require_equals = true, hide = true)]
     skip_plugins: Option<Option<String>>,
-
-    #[command(flatten)]
-    pub common: Common,
 }
 
 /// WP-CLI also takes options before the subcommand.
@@ -108,8 +115,9 @@ impl SearchReplace {
     /// The rule and the tables named, or `None` if nothing could change.
     pub fn rule(&self) -> Result<Option<(Replace, Vec<String>)>> {
         let mut arguments = self.arguments.iter().cloned();
+        let case = if self.ignore_case { Case::Any } else { Case::Exact };
         let mut rule = if let Some(file) = &self.pairs {
-            Replace::texts(sheet::pairs(file, self.ignore_case)?, self.ignore_case)?
+            Replace::texts(sheet::pairs(&file.0, case)?, case)?
         } else {
             let old = self.old.clone().or_else(|| arguments.next()).filter(|old| !old.is_empty());
             let (Some(old), Some(new)) = (old, self.new.clone().or_else(|| arguments.next()))
@@ -127,11 +135,16 @@ impl SearchReplace {
             if self.regex {
                 self.pattern(&old, &new)?
             } else {
-                Replace::texts(vec![(old, new)], self.ignore_case)?
+                Replace::texts(vec![(old, new)], case)?
             }
         };
-        (rule.edit_keys, rule.edit_objects) = (self.keys, !self.no_recurse_objects);
-        rule.context = self.log.as_ref().map(|_| (self.before_context, self.after_context));
+        rule.may_edit.keys = self.keys;
+        rule.may_edit.objects = !self.no_recurse_objects;
+        rule.context = self
+            .display
+            .log
+            .as_ref()
+            .map(|_| (self.display.before_context, self.display.after_context));
         Ok(Some((rule, arguments.collect())))
     }
 
@@ -152,14 +165,14 @@ impl SearchReplace {
             .map_err(|error| usage(format!("{error:#}")))
     }
 
-    pub fn export(&self) -> Result<Option<Export>> {
+    pub fn export(&self) -> Result<Option<OutputFile>> {
         if self.export.is_some() && self.common.source.dump.is_none() && self.common.run.limit > 0 {
             return Err(usage("--export writes whole tables, and cannot stop at --limit"));
         }
-        Ok(self
-            .export
-            .clone()
-            .map(|path| Export { path, rows_an_insert: self.export_insert_size.max(1) }))
+        Ok(self.export.clone().map(|path| OutputFile {
+            path,
+            rows_an_insert: self.display.export_insert_size.max(1),
+        }))
     }
 
     pub fn log(&self, out: Stream) -> Result<Option<Log>> {
@@ -171,13 +184,13 @@ impl SearchReplace {
                 .map(|file| Log::File(BufWriter::new(file)))
                 .with_context(|| format!("cannot write the log {}", path.display()))
         };
-        self.log.as_ref().map(open).transpose()
+        self.display.log.as_ref().map(open).transpose()
     }
 
     /// The table and the closing line, in WP-CLI's form.
     pub fn print_result(&self, job: &Job, summary: &Summary, out: Stream) {
-        let changed_only =
-            self.report_changed_only || (self.log.is_some() && !self.no_report_changed_only);
+        let changed_only = self.display.report_changed_only
+            || (self.display.log.is_some() && !self.display.no_report_changed_only);
         let changed = |table: &str, column: &str| {
             summary
                 .tally
@@ -217,7 +230,7 @@ impl SearchReplace {
             vec![table.into(), column.into(), counts.cells_changed.to_string(), "PHP".into()]
         }));
         rows.sort_by(|a, b| a[0].cmp(&b[0]));
-        if !self.no_report && !rows.is_empty() {
+        if !self.display.no_report && !rows.is_empty() {
             out.table(&["Table", "Column", "Replacements", "Type"], &rows);
         }
         let total = summary.tally.total();
@@ -236,52 +249,5 @@ impl SearchReplace {
         let (style, word) =
             if is_whole { (terminal::GOOD, "Success:") } else { (terminal::DOUBT, "Warning:") };
         out.line(&format!("{style}{word}{style:#} {}", terminal::plain(&done)));
-    }
-}
-
-pub enum Log {
-    Stream(Stream),
-    File(BufWriter<File>),
-}
-
-impl Log {
-    pub fn write(&mut self, rows: &[RowOutcome]) -> std::io::Result<()> {
-        for (row, cell) in rows
-            .iter()
-            .flat_map(|row| row.cells.iter().map(move |cell| (row, cell)))
-            .filter(|(_, cell)| cell.change.is_some())
-        {
-            let side = |sign: &str, style: anstyle::Style, text: fn(&Finding) -> &str| {
-                let excerpts = cell
-                    .findings
-                    .iter()
-                    .filter(|finding| finding.action == Action::Fixed)
-                    .map(|finding| {
-                        let (before, after) = match finding.detail.as_deref() {
-                            Some(Detail::Context { before, after }) => (&before[..], &after[..]),
-                            _ => ("", ""),
-                        };
-                        let [before, text, after] = [before, text(finding), after].map(|part| {
-                            terminal::plain(&part.replace("\r\n", " ").replace('\n', " "))
-                        });
-                        format!("{before}{style}{text}{style:#}{after}")
-                    });
-                format!("{style}{sign} {style:#}{}", excerpts.collect::<Vec<_>>().join(" [...] "))
-            };
-            let place = terminal::plain(&format!(
-                "{}.{}:{}",
-                row.table.name, row.table.columns[cell.column].name, row.key
-            ));
-            let entry = format!(
-                "{place}\n{}\n{}\n",
-                side("<", terminal::BAD, |finding| &finding.old),
-                side(">", terminal::GOOD, |finding| &finding.new)
-            );
-            match self {
-                Self::Stream(stream) => stream.write(&entry),
-                Self::File(file) => write!(file, "{}", anstream::adapter::strip_str(&entry))?,
-            }
-        }
-        if let Self::File(file) = self { file.flush() } else { Ok(()) }
     }
 }

@@ -10,6 +10,7 @@ use bstr::ByteSlice;
 use super::terminal::{self, count};
 use crate::journal::report::unguarded;
 use crate::rules::links::{self, Choice, Map};
+use crate::rules::replace::Case;
 use crate::text_file;
 
 const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
@@ -172,7 +173,7 @@ impl Sheet {
     }
 }
 
-pub fn pairs(path: &Path, ignore_case: bool) -> Result<Vec<(String, String)>> {
+pub fn pairs(path: &Path, case: Case) -> Result<Vec<(String, String)>> {
     let read = || {
         let (sheet, mut seen, mut pairs) = (Sheet::read(path)?, HashMap::new(), Vec::new());
         for row in &sheet.rows {
@@ -181,7 +182,7 @@ pub fn pairs(path: &Path, ignore_case: bool) -> Result<Vec<(String, String)>> {
                 bail!("line {}: the text to find is empty", row.line);
             }
             match seen.insert(
-                if ignore_case { old.to_lowercase() } else { old.clone() },
+                if case == Case::Any { old.to_lowercase() } else { old.clone() },
                 (row.line, new.clone()),
             ) {
                 Some((line, earlier)) if earlier != new => {
@@ -250,7 +251,7 @@ mod tests {
     fn read(bytes: impl AsRef<[u8]>) -> Result<Vec<(String, String)>, String> {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, bytes).unwrap();
-        pairs(file.path(), false).map_err(|error| format!("{error:#}"))
+        pairs(file.path(), Case::Exact).map_err(|error| format!("{error:#}"))
     }
 
     #[test]

@@ -2,9 +2,9 @@
 
 use anyhow::Result;
 
+use super::exit::usage;
 use super::options::{Common, LoginOptions};
-use super::usage;
-use crate::run::{Database, Origin};
+use crate::run::{Database, Location};
 use crate::site::config::Config;
 use crate::site::{Address, Overrides};
 use crate::store::mysql::Login;
@@ -56,12 +56,13 @@ pub fn login(options: &LoginOptions) -> Result<Login> {
     login_with(options, config(options, false)?.as_ref())
 }
 
-pub fn origin(common: &Common) -> Result<Origin> {
+pub fn location(common: &Common) -> Result<Location> {
+    let site = &common.site;
     let source = &common.source;
     let config = config(&common.login, source.dump.is_some())?;
     let database = match &source.dump {
         Some(input) => {
-            Database::Dump { input: input.clone(), database: source.dump_database.clone() }
+            Database::Dump { input: input.clone(), database: site.dump_database.clone() }
         }
         None => Database::Live(login_with(&common.login, config.as_ref())?),
     };
@@ -69,12 +70,12 @@ pub fn origin(common: &Common) -> Result<Origin> {
         (None, Some(config)) => config.table_prefix()?.map(str::to_owned),
         (given, _) => given.clone(),
     };
-    let home = source.home.as_ref().map(|home| Address::typed("--home", home)).transpose()?;
+    let home = site.home.as_ref().map(|home| Address::typed("--home", home)).transpose()?;
     let home = home.map(|home| Address { scheme: home.scheme.or(Some("https".into())), ..home });
-    Ok(Origin {
+    Ok(Location {
         database,
         config,
         table_prefix,
-        overrides: Overrides { home, uploads: source.uploads.clone() },
+        overrides: Overrides { home, uploads: site.uploads.clone() },
     })
 }

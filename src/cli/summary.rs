@@ -3,41 +3,36 @@
 use serde_json::json;
 
 use super::command_line::quoted;
-use super::options::{Common, Format};
-use super::search_replace::SearchReplace;
+use super::commands::{Media, Scan};
+use super::counts;
+use super::options::Format;
 use super::terminal::{self, STRONG, Stream, count};
-use crate::finding::Action;
 use crate::journal::{Status, Tally, report, review};
-use crate::run::{Job, Summary, Task};
+use crate::rules::links;
+use crate::run::{Job, Summary};
 use crate::site::Address;
 
-pub fn print(
-    job: &Job,
-    summary: &Summary,
-    common: &Common,
-    replace: Option<&SearchReplace>,
-    early_warnings: &[String],
-    out: Stream,
-) {
+pub fn print(command: &Scan, job: &Job, summary: &Summary, early_warnings: &[String], out: Stream) {
+    let common = command.common();
     let (notes, next) = (notes(job, summary), next_steps(job, summary));
     let advise = |out: Stream| {
         notes.iter().for_each(|note| out.line(&terminal::plain(note)));
         out.line(&format!("\n{STRONG}Next{STRONG:#}"));
         next.iter().for_each(|step| out.line(&format!("  {}", terminal::plain(step))));
     };
-    match (common.output.format, replace) {
+    match (common.output.format, command) {
         _ if common.output.quiet => {}
         (Format::Json, _) => {
             return out.json(&as_json(summary, &[early_warnings, &notes].concat(), &next));
         }
         (Format::Count, _) => out.line(&summary.tally.total().cells_changed.to_string()),
-        (Format::Table, Some(replace)) => {
+        (Format::Table, Scan::SearchReplace(replace)) => {
             replace.print_result(job, summary, out);
             return advise(Stream::Stderr);
         }
-        (Format::Table, None) => {
-            print_counts(&summary.tally, job.dry_run, out);
-            out.line(&headline(job, summary));
+        (Format::Table, _) => {
+            counts::print(&summary.tally, job.dry_run, out);
+            out.line(&headline(command, job, summary));
             return advise(out);
         }
     }
@@ -49,39 +44,7 @@ pub fn print(
         .for_each(|warning| terminal::warning(&warning));
 }
 
-/// A row for each column with a finding, and a column for each action that occurred.
-pub fn print_counts(tally: &Tally, dry_run: bool, out: Stream) {
-    let actions: Vec<Action> = tally
-        .total()
-        .by_action()
-        .into_iter()
-        .filter(|(_, count)| *count > 0)
-        .map(|(action, _)| action)
-        .collect();
-    let header: Vec<&str> = ["table", "column"]
-        .into_iter()
-        .chain(actions.iter().map(|action| action.name(dry_run)))
-        .collect();
-    let rows = tally
-        .by_column()
-        .filter(|(_, _, counts)| counts.by_action().iter().any(|(_, count)| *count > 0))
-        .map(|(table, column, counts)| {
-            let counts = counts
-                .by_action()
-                .into_iter()
-                .filter(|(action, _)| actions.contains(action))
-                .map(|(_, count)| count.to_string());
-            [if table.is_empty() { "(files)" } else { table }.to_owned(), column.to_owned()]
-                .into_iter()
-                .chain(counts)
-                .collect()
-        });
-    if !actions.is_empty() {
-        out.table(&header, &rows.collect::<Vec<_>>());
-    }
-}
-
-fn headline(job: &Job, summary: &Summary) -> String {
+fn headline(command: &Scan, job: &Job, summary: &Summary) -> String {
     let Tally { rows_changed, rows_scanned, files_imported, .. } = summary.tally;
     let total = summary.tally.total();
     let changes = format!(
@@ -89,17 +52,17 @@ fn headline(job: &Job, summary: &Summary) -> String {
         count(total.cells_changed, "cell"),
         count(rows_scanned, "row")
     );
-    match (&job.task, job.dry_run) {
-        (Task::Audit, _) => format!(
+    match (command, job.dry_run) {
+        (Scan::Media(Media::Audit { .. }), _) => format!(
             "{} in {}. Nothing was changed.",
             count(total.doubtful(), "finding"),
             count(rows_scanned, "row")
         ),
-        (Task::Import(_), true) => format!(
+        (Scan::Media(Media::Import { .. }), true) => format!(
             "Dry run: would import {}, and change {changes}.",
             count(files_imported, "file")
         ),
-        (Task::Import(_), false) => {
+        (Scan::Media(Media::Import { .. }), false) => {
             format!("Imported {}, and changed {changes}.", count(files_imported, "file"))
         }
         (_, true) => format!("Dry run: would change {changes}."),
@@ -125,7 +88,7 @@ fn notes(job: &Job, summary: &Summary) -> Vec<String> {
             count(summary.overlooked.len() as u64, "table")
         ));
     }
-    if job.task.needs_media() && !summary.has_uploads_folder {
+    if job.needs(|needs| needs.media) && !summary.has_uploads_folder {
         notes.push("There is no uploads folder, so only the media library showed which files exist; --uploads DIR gives one.".into());
     }
     if summary.tally.posts_of_filtered_authors > 0 {
@@ -158,7 +121,7 @@ fn warnings(job: &Job, summary: &Summary) -> Vec<String> {
             "was interrupted"
         };
         // What went into a pipe cannot be added to.
-        let is_piped = job.export.as_ref().is_some_and(|export| export.path.as_os_str() == "-");
+        let is_piped = job.output.as_ref().is_some_and(|export| export.path.as_os_str() == "-");
         let or_start = summary
             .start_after_id
             .as_ref()
@@ -179,9 +142,7 @@ fn next_steps(job: &Job, summary: &Summary) -> Vec<String> {
     for (host, links) in hosts.into_iter().take(3) {
         steps.push(format!("This site has the files of {} on {host}. If that was its address, add --old-host {host}", count(*links, "link")));
     }
-    if matches!(job.task, Task::Repair { links: Some(_), .. })
-        && total.missing + total.ambiguous > 0
-    {
+    if job.has_rule(links::NAME) && !job.adds_posts && total.missing + total.ambiguous > 0 {
         steps.push("To settle doubtful links, fill in `new` in a copy of report.csv and pass it as --map FILE".into());
     }
     steps.extend(
@@ -190,16 +151,16 @@ fn next_steps(job: &Job, summary: &Summary) -> Vec<String> {
             .iter()
             .map(|file| format!("Add the redirects in {} to the web server", file.display())),
     );
-    if let Task::Move { old, new } = &job.task {
-        steps.extend(config_advice(job, old, new, summary));
+    if let Some(moved) = &job.settings.address {
+        steps.extend(config_advice(job, &moved.old, &moved.new, summary));
     }
     let has_changes = total.cells_changed + tally.files_imported > 0;
-    match &job.export {
+    match &job.output {
         _ if job.dry_run && job.command == "embeds inventory" && has_changes => {
             steps.push("Apply with `wpmend embeds normalize`".into())
         }
         _ if job.dry_run && has_changes => {
-            let instead = if matches!(job.origin.database, crate::run::Database::Dump { .. }) {
+            let instead = if matches!(job.location.database, crate::run::Database::Dump { .. }) {
                 "--output FILE in place of"
             } else {
                 "the same command without"
@@ -255,7 +216,7 @@ fn config_advice(job: &Job, old: &Address, new: &Address, summary: &Summary) -> 
         "NOBLOGREDIRECT",
     ];
     let names_old = |name: &&str| {
-        job.origin
+        job.location
             .config
             .as_ref()
             .and_then(|config| config.text(name))
@@ -271,18 +232,9 @@ fn config_advice(job: &Job, old: &Address, new: &Address, summary: &Summary) -> 
     (!changes.is_empty()).then(|| format!("In wp-config.php, {}", changes.join("; ")))
 }
 
-pub fn columns_as_json(tally: &Tally) -> Vec<serde_json::Value> {
-    let column = |(table, column, counts)| {
-        let mut entry = json!(counts);
-        (entry["table"], entry["column"]) = (json!(table), json!(column));
-        entry
-    };
-    tally.by_column().map(column).collect()
-}
-
 /// docs/reports.md describes each field. Fields may be added, but never removed or renamed.
 fn as_json(summary: &Summary, notes: &[String], next: &[String]) -> serde_json::Value {
-    let mut json = super::runs::as_json(&summary.folder, &summary.tally);
+    let mut json = counts::as_json(&summary.folder, &summary.tally);
     json["start_after_id"] = json!(summary.start_after_id);
     json["tables_not_scanned"] = json!(summary.overlooked);
     (json["notes"], json["next"]) = (json!(notes), json!(next));

@@ -5,10 +5,11 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 
+use super::exit::{Exit, stop_flag, usage};
 use super::options::{Format, LoginOptions, OutputOptions};
 use super::progress::Progress;
+use super::source;
 use super::terminal::{self, Stream, count};
-use super::{Exit, source, usage};
 use crate::run::{self, Undo, Undone};
 
 #[derive(Args)]
@@ -47,7 +48,7 @@ pub fn run(arguments: &UndoArguments) -> Result<Exit> {
         is_moved: arguments.moved_database,
     };
     let progress = Progress::new(&arguments.output);
-    let undone = run::undo(&undo, &progress, &*super::stop_flag()?);
+    let undone = run::undo(&undo, &progress, &*stop_flag()?);
     progress.finish();
     let undone = undone?;
     match arguments.output.format {

@@ -5,7 +5,6 @@
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
-use std::os::unix::fs::FileExt;
 
 use anyhow::{Context, Result, bail};
 use bstr::ByteSlice;
@@ -135,7 +134,7 @@ impl Backups {
             let file = self.file.as_ref().context("it is missing")?;
             let mut bytes =
                 vec![0; (extent.end.min(file.metadata()?.len()) - extent.json) as usize];
-            file.read_exact_at(&mut bytes, extent.json)?;
+            crate::unix::read_exact_at(file, &mut bytes, extent.json)?;
             let (json, mut rest) = bytes.split_at((extent.cells - extent.json) as usize);
             let mut frame: Frame = serde_json::from_slice(json)?;
             for cell in frame.rows.iter_mut().flat_map(|row| &mut row.cells) {
@@ -186,7 +185,7 @@ impl Backups {
 /// `None` unless a frame's first two lines are whole at this offset.
 fn extent_at(file: &File, start: u64) -> Option<Extent> {
     let mut head = [0; 100];
-    let read = file.read_at(&mut head, start).ok()?;
+    let read = crate::unix::read_at(file, &mut head, start).ok()?;
     let line = head[..read].split_once_str("\n")?.0.to_str().ok()?;
     let [MARK, json_length, cells_length, json_digest] = line.split(' ').collect::<Vec<_>>()[..]
     else {
@@ -197,7 +196,7 @@ fn extent_at(file: &File, start: u64) -> Option<Extent> {
         .checked_add(json_length.parse().ok()?)
         .filter(|&end| file.metadata().is_ok_and(|file| end <= file.len()))?;
     let mut bytes = vec![0; (cells - json) as usize];
-    file.read_exact_at(&mut bytes, json).ok()?;
+    crate::unix::read_exact_at(file, &mut bytes, json).ok()?;
     (digest(&bytes) == json_digest).then_some(Extent {
         start,
         json,

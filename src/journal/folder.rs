@@ -2,14 +2,13 @@
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
-use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use serde::Serialize;
 
 use super::{Checkpoint, Manifest, Status};
-use crate::clock;
+use crate::{clock, unix};
 
 const MANIFEST: &str = "manifest.json";
 const CHECKPOINT: &str = "checkpoint.json";
@@ -36,10 +35,9 @@ impl RunFolder {
     pub fn create(backup_dir: &Path, manifest: Manifest) -> Result<Self> {
         let create = || {
             fs::create_dir_all(backup_dir)?;
-            let private = fs::Permissions::from_mode(0o700);
             let created = tempfile::Builder::new()
                 .prefix(&format!("{}-", clock::stamp()))
-                .permissions(private)
+                .permissions(unix::private_folder())
                 .tempdir_in(backup_dir)?
                 .keep();
             File::open(backup_dir)?.sync_all()?;
@@ -55,7 +53,7 @@ impl RunFolder {
         for (name, text) in WEB_DENIALS {
             folder.write(name, text.as_bytes())?;
         }
-        folder.replace(MANIFEST, &folder.manifest, true)?;
+        folder.save_manifest()?;
         Ok(folder)
     }
 
@@ -112,7 +110,7 @@ impl RunFolder {
 
     pub fn set_status(&mut self, status: Status) -> Result<()> {
         self.manifest.status = status;
-        self.replace(MANIFEST, &self.manifest, true)
+        self.save_manifest()
     }
 
     /// Without a readable checkpoint a run starts over, and its backups tell what is done.
@@ -124,17 +122,14 @@ impl RunFolder {
     }
 
     pub fn save_checkpoint(&self, checkpoint: &Checkpoint) -> Result<()> {
-        self.replace(CHECKPOINT, checkpoint, false)
+        let draft = self.write_draft(CHECKPOINT, checkpoint)?;
+        self.rename(&draft, CHECKPOINT)
     }
 
     /// Opens a private file of the run for appending.
     pub(super) fn append_to(&self, name: &str) -> Result<File> {
-        let file = File::options()
-            .read(true)
-            .append(true)
-            .create(true)
-            .mode(0o600)
-            .open(self.path.join(name));
+        let file =
+            unix::private_file().read(true).append(true).create(true).open(self.path.join(name));
         file.with_context(|| self.failure(name))
     }
 
@@ -176,15 +171,22 @@ impl RunFolder {
             .with_context(|| self.failure(""))
     }
 
-    fn replace(&self, name: &str, value: &impl Serialize, is_durable: bool) -> Result<()> {
+    fn save_manifest(&self) -> Result<()> {
+        let draft = self.write_draft(MANIFEST, &self.manifest)?;
+        self.append_to(&draft)?.sync_data().with_context(|| self.failure(MANIFEST))?;
+        self.rename(&draft, MANIFEST)?;
+        self.sync()
+    }
+
+    /// Returns the draft's name.
+    fn write_draft(&self, name: &str, value: &impl Serialize) -> Result<String> {
         let draft = format!(".{name}.new");
         self.write(&draft, &serde_json::to_vec_pretty(value)?)?;
-        if is_durable {
-            self.append_to(&draft)?.sync_data().with_context(|| self.failure(name))?;
-        }
-        fs::rename(self.path.join(draft), self.path.join(name))
-            .with_context(|| self.failure(name))?;
-        if is_durable { self.sync() } else { Ok(()) }
+        Ok(draft)
+    }
+
+    fn rename(&self, draft: &str, name: &str) -> Result<()> {
+        fs::rename(self.path.join(draft), self.path.join(name)).with_context(|| self.failure(name))
     }
 
     pub(super) fn failure(&self, name: &str) -> String {

@@ -4,15 +4,21 @@ use anyhow::Result;
 use bstr::ByteSlice;
 use regex::bytes::{Regex, RegexBuilder};
 
-use super::Proposals;
+use super::{Cell, Memory, Proposals, RowChange, Rule};
 use crate::finding::{Action, Finding};
 use crate::mistake::{Correction, Mistake};
 use crate::site::{Address, Network};
 use crate::value::{
-    Edit, Prefilter, Proposal, Reach, Text, has_word_at, skip_back_while, skip_while,
+    Edit, Needles, Proposal, Reach, Text, has_word_at, skip_back_while, skip_while,
 };
 
 pub const NAME: &str = "move";
+
+#[derive(Clone)]
+pub struct Settings {
+    pub old: Address,
+    pub new: Address,
+}
 
 pub struct Move {
     pub old: Address,
@@ -43,12 +49,42 @@ fn path_end(bytes: &[u8], at: usize, path: &str) -> Option<usize> {
     (path.is_empty() || !is_longer).then_some(end)
 }
 
+impl Rule for Move {
+    fn name(&self) -> &'static str {
+        NAME
+    }
+
+    fn needles(&self) -> Needles {
+        Needles::in_any_case([Self::name_of(&self.old.host)])
+    }
+
+    fn scan(&self, text: &Text, _: &Cell, _: &mut Memory, out: &mut Proposals) {
+        self.scan_text(text, out);
+    }
+
+    fn mend_row(&self, row: &Cell, old: &dyn Fn(&str) -> Option<Vec<u8>>) -> Vec<RowChange> {
+        let moved = || self.moved_site(&old("domain")?, &old("path")?);
+        let Some((domain, path)) = matches!(row.role, "blogs" | "site").then(moved).flatten()
+        else {
+            return Vec::new();
+        };
+        let finding = Finding::new(NAME, Action::Fixed, "the address of a site of the network");
+        vec![
+            RowChange { column: "domain", new: domain, finding: finding.clone() },
+            RowChange { column: "path", new: path, finding },
+        ]
+    }
+
+    fn check_arguments(&self, network: &Network, _: Option<&str>) -> Result<Option<String>> {
+        Ok(self.check(network)?)
+    }
+}
+
 impl Move {
-    pub fn new<'a>(
-        old: Address,
-        new: Address,
-        network_hosts: impl Iterator<Item = &'a str>,
-    ) -> Result<Self> {
+    pub fn new(settings: &Settings, network: &Network) -> Result<Self> {
+        let Settings { old, new } = settings.clone();
+        let network_hosts =
+            network.sites.iter().skip(1).filter_map(|site| Some(&site.home.as_ref()?.host));
         // A resumed run finds some of the sites moved already.
         let subdomains = network_hosts
             .flat_map(|host| {
@@ -70,12 +106,8 @@ impl Move {
             .map_or(host, |(name, _)| name)
     }
 
-    pub fn prefilter(&self) -> Prefilter {
-        Prefilter::new([Self::name_of(&self.old.host)], true)
-    }
-
     /// Refuses a move that would double the site's folder, and warns of one that leaves the site.
-    pub fn check(&self, network: &Network) -> Result<Option<String>, Mistake> {
+    fn check(&self, network: &Network) -> Result<Option<String>, Mistake> {
         let (old, new) = (&self.old, &self.new);
         let homes = || network.sites.iter().filter_map(|site| site.home.as_ref());
         let Some(home) = homes().next() else { return Ok(None) };
@@ -99,7 +131,7 @@ impl Move {
     }
 
     /// The new domain and path of a row of `blogs` or `site`.
-    pub fn moved_site(&self, domain: &[u8], path: &[u8]) -> Option<(Vec<u8>, Vec<u8>)> {
+    fn moved_site(&self, domain: &[u8], path: &[u8]) -> Option<(Vec<u8>, Vec<u8>)> {
         let url = [b"//", domain, path].concat();
         let name = self.host_name.find_iter(&url).last()?;
         let moved = crate::value::splice(&url, [&self.edit(&url, name.start(), name.end())?.ok()?]);
@@ -108,7 +140,7 @@ impl Move {
         Some((domain.to_vec(), path.to_vec()))
     }
 
-    pub fn scan(&self, text: &Text, out: &mut Proposals) {
+    fn scan_text(&self, text: &Text, out: &mut Proposals) {
         for name in self.host_name.find_iter(text.bytes) {
             match self.edit(text.bytes, name.start(), name.end()) {
                 Some(Ok(edit)) => {

@@ -2,37 +2,52 @@
 
 use std::collections::HashSet;
 
+use anyhow::Result;
 use bstr::ByteSlice;
 
 use super::links::AttachedFile;
 use super::links::hint::{BLOCKS_WITH_MEDIA, number_after};
 use super::links::ladder::{self, Ladder, Outcome};
-use super::{Origin, Proposals};
+use super::{Cell, Memory, Proposals, Rule};
 use crate::finding::{Action, Finding};
+use crate::site::queries;
 use crate::site::{Media, Network, id};
+use crate::store::Store;
+use crate::value::Needles;
 use crate::value::{Proposal, Reach, Text, markup};
 
 pub const NAME: &str = "media";
-pub const NEEDLES: [&str; 1] = ["wp:"];
 
 pub struct Audit<'a> {
-    pub network: &'a Network,
-    pub media: &'a [Media],
+    network: &'a Network,
+    media: &'a [Media],
     /// The ids of each site's attachments.
-    pub attachments: Vec<HashSet<u64>>,
+    attachments: Vec<HashSet<u64>>,
 }
 
-impl Audit<'_> {
-    pub fn scan(&self, text: &Text, origin: &Origin, out: &mut Proposals) {
-        let (bytes, media) = (text.bytes, &self.media[origin.site]);
+impl Rule for Audit<'_> {
+    fn name(&self) -> &'static str {
+        NAME
+    }
+
+    fn needles(&self) -> Needles {
+        Needles::texts(["wp:"])
+    }
+
+    fn reads_attachments(&self, _: usize) -> bool {
+        true
+    }
+
+    fn scan(&self, text: &Text, cell: &Cell, _: &mut Memory, out: &mut Proposals) {
+        let (bytes, media) = (text.bytes, &self.media[cell.site]);
         let mut report =
             |span, finding| out.push(Proposal::remark(span, Reach::Markup, Some(finding)));
         let dangling = |id: u64, reason: String| {
             let finding =
                 Finding::new(NAME, Action::Missing, reason).showing(id.to_string().as_bytes(), b"");
-            (id > 0 && !self.attachments[origin.site].contains(&id)).then_some(finding)
+            (id > 0 && !self.attachments[cell.site].contains(&id)).then_some(finding)
         };
-        if let Some(file) = AttachedFile::of(text, origin, media) {
+        if let Some(file) = AttachedFile::of(text, cell, media) {
             // The metadata repeats the name of the attachment's own file.
             let is_repeat = text.parent.is_some()
                 && media
@@ -40,12 +55,12 @@ impl Audit<'_> {
                     .at(&file.path)
                     .any(|listed| listed.is_original && listed.owner == file.owner);
             if media.disk.is_some() && !is_repeat {
-                report(0..bytes.len(), self.check_file(&file, origin.site, text.parent.is_some()));
+                report(0..bytes.len(), self.check_file(&file, cell.site, text.parent.is_some()));
             }
-        } else if origin.is_thumbnail_id {
-            dangling(id(bytes), "_thumbnail_id names no attachment".into())
-                .into_iter()
-                .for_each(|finding| report(0..bytes.len(), finding));
+        } else if cell.is_thumbnail_id {
+            if let Some(finding) = dangling(id(bytes), "_thumbnail_id names no attachment".into()) {
+                report(0..bytes.len(), finding);
+            }
         } else if !text.is_wrapper() {
             let mut done = 0;
             for start in bytes.find_iter("<!--").filter(|&start| !text.is_delegated(start)) {
@@ -59,12 +74,26 @@ impl Audit<'_> {
                 for id in block_ids(name, attributes) {
                     let reason =
                         format!("the id in a wp:{} block names no attachment", name.as_bstr());
-                    dangling(id, reason)
-                        .into_iter()
-                        .for_each(|finding| report(start..start, finding));
+                    if let Some(finding) = dangling(id, reason) {
+                        report(start..start, finding);
+                    }
                 }
             }
         }
+    }
+}
+
+impl<'a> Audit<'a> {
+    pub fn new(store: &dyn Store, network: &'a Network, media: &'a [Media]) -> Result<Self> {
+        let mut attachments = Vec::new();
+        for site in &network.sites {
+            let mut ids = HashSet::new();
+            store.read(&site.prefix, &queries::ATTACHMENTS, None, &mut |row| {
+                ids.insert(id(row[0]));
+            })?;
+            attachments.push(ids);
+        }
+        Ok(Self { network, media, attachments })
     }
 
     fn check_file(&self, file: &AttachedFile, site: usize, is_size: bool) -> Finding {

@@ -2,51 +2,50 @@
 
 use bstr::ByteSlice;
 
-use super::{Mended, Origin, Proposals, secrets};
+use super::{Cell, Memory, Proposals, Rule, secrets};
 use crate::finding::{Action, Finding};
 use crate::value::lengths::{self, Repair, Unmendable};
-use crate::value::{Edit, Place, Proposal, Reach, Text, splice};
+use crate::value::{Needles, Permissions, Place, Proposal, Reach, Text, splice};
 
 pub const NAME: &str = "serialized";
-/// Each pass can uncover a damaged value inside JSON inside the one that it mended.
-const MAX_PASSES: usize = 16;
 const EXCERPT: usize = 80;
 /// So far before a nested value is the key under which it is stored.
 const KEY_REACH: usize = 64;
 
-pub fn mend(value: &[u8], pass: impl Fn(&[u8]) -> Mended) -> Mended {
-    let mut mended = pass(value);
-    if mended.edits.is_empty() {
-        return mended;
-    }
-    let mut current = splice(value, &mended.edits);
-    for _ in 1..MAX_PASSES {
-        let next = pass(&current);
-        // What could not be mended is found again by every pass.
-        mended.findings.retain(|finding| finding.action == Action::Fixed);
-        mended.findings.extend(next.findings);
-        if next.edits.is_empty() {
-            break;
-        }
-        current = splice(&current, &next.edits);
-        mended.edits = vec![Edit::between(value, &current)];
-    }
-    mended
-}
+pub struct Lengths;
 
-pub fn scan(text: &Text, origin: &Origin, out: &mut Proposals) {
-    if *text.place != Place::Damaged {
-        return;
+impl Rule for Lengths {
+    fn name(&self) -> &'static str {
+        NAME
     }
-    match lengths::mend(text.bytes) {
-        Ok(repair) if !repair.edits.is_empty() => {
-            let mut finding = Some(describe(&repair, text, origin));
-            for edit in repair.edits {
-                out.push(Proposal::edit(edit, Reach::Markup, finding.take()));
-            }
+
+    fn needles(&self) -> Needles {
+        Needles::everything()
+    }
+
+    fn scan(&self, text: &Text, cell: &Cell, _: &mut Memory, out: &mut Proposals) {
+        if *text.place != Place::Damaged {
+            return;
         }
-        Ok(_) => out.push(refusal(text, Unmendable::NoReading)),
-        Err(why) => out.push(refusal(text, why)),
+        match lengths::mend(text.bytes) {
+            Ok(repair) if !repair.edits.is_empty() => {
+                let mut finding = Some(describe(&repair, text, cell));
+                for edit in repair.edits {
+                    out.push(Proposal::edit(edit, Reach::Markup, finding.take()));
+                }
+            }
+            Ok(_) => out.push(refusal(text, Unmendable::NoReading)),
+            Err(why) => out.push(refusal(text, why)),
+        }
+    }
+
+    fn permissions(&self) -> Permissions {
+        Permissions { damaged: true, ..Permissions::default() }
+    }
+
+    /// Each can uncover a damaged value inside JSON inside the one that it mended.
+    fn max_rounds(&self) -> usize {
+        16
     }
 }
 
@@ -67,7 +66,7 @@ fn refusal(text: &Text, why: Unmendable) -> Proposal<Finding> {
 }
 
 /// Shows the first damaged string and none of its neighbours, which may be passwords.
-fn describe(repair: &Repair, text: &Text, origin: &Origin) -> Finding {
+fn describe(repair: &Repair, text: &Text, cell: &Cell) -> Finding {
     let bytes = text.bytes;
     let mut reason = format!("wrong lengths: {}", repair.strings.len());
     if repair.strings.iter().any(|string| string.had_placeholders) {
@@ -79,7 +78,7 @@ fn describe(repair: &Repair, text: &Text, origin: &Origin) -> Finding {
     let keys = first.keys.iter().map(|key| &bytes[key.clone()]);
     let outer_keys =
         text.ancestry().map(|(_, parent, at)| &parent.bytes[at.saturating_sub(KEY_REACH)..at]);
-    let names = [origin.name, origin.column.as_bytes(), &bytes[first.content.clone()]];
+    let names = [cell.name, cell.column.as_bytes(), &bytes[first.content.clone()]];
     let is_secret = keys.chain(outer_keys).chain(names).any(secrets::is_named_in);
 
     let own = repair

@@ -8,27 +8,36 @@ use bstr::ByteSlice;
 use fancy_regex::{BytesMode, RegexBuilder};
 use memchr::memmem::Finder;
 
-use super::Proposals;
+use super::{Cell, Memory, Mender, Proposals, Rule};
 use crate::finding::{Action, Detail, Finding};
-use crate::value::{Edit, Prefilter, Proposal, Reach, Span, Text};
+use crate::site::{Network, typed_address};
+use crate::value::{Edit, Needles, Permissions, Proposal, Reach, Span, Text, splice};
 
 pub const NAME: &str = "replace";
 /// The same as PHP's `pcre.backtrack_limit`, with room for long texts.
 const BACKTRACK_LIMIT: usize = 10_000_000;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Case {
+    Exact,
+    Any,
+}
+
+#[derive(Clone)]
 pub struct Replace {
     search: Search,
-    pub edit_keys: bool,
-    pub edit_objects: bool,
+    pub may_edit: Permissions,
     /// How many characters before and after a match a finding carries.
     pub context: Option<(usize, usize)>,
 }
 
+#[derive(Clone)]
 enum Search {
     Texts { pairs: Vec<(String, String)>, matcher: Matcher },
     Pattern { regex: Box<fancy_regex::Regex>, template: Vec<Part>, limit: Option<usize> },
 }
 
+#[derive(Clone)]
 enum Matcher {
     One(Box<Finder<'static>>),
     Many(AhoCorasick),
@@ -36,6 +45,7 @@ enum Matcher {
     AnyCase(regex::bytes::Regex),
 }
 
+#[derive(Clone)]
 enum Part {
     Text(Vec<u8>),
     Group(usize),
@@ -43,19 +53,19 @@ enum Part {
 
 /// The replacements made so far in each string of a value.
 #[derive(Default)]
-pub struct Counts(HashMap<usize, usize>);
+struct Counts(HashMap<usize, usize>);
 
 impl Replace {
     fn new(search: Search) -> Self {
-        Self { search, edit_keys: false, edit_objects: true, context: None }
+        Self { search, may_edit: Permissions::default(), context: None }
     }
 
     /// All pairs apply in one pass. Where two match at one place, the longer wins.
-    pub fn texts(mut pairs: Vec<(String, String)>, ignore_case: bool) -> Result<Self> {
+    pub fn texts(mut pairs: Vec<(String, String)>, case: Case) -> Result<Self> {
         pairs.sort_by_key(|(old, _)| std::cmp::Reverse(old.len()));
         let olds = pairs.iter().map(|(old, _)| old.as_str());
         let matcher = match &pairs[..] {
-            _ if ignore_case => {
+            _ if case == Case::Any => {
                 let groups: Vec<_> = olds.map(|old| format!("({})", regex::escape(old))).collect();
                 let built = regex::bytes::RegexBuilder::new(&groups.join("|"))
                     .case_insensitive(true)
@@ -107,57 +117,78 @@ impl Replace {
     }
 
     /// OLD and NEW, if they are one plain text each.
-    pub fn only_pair(&self) -> Option<(&str, &str)> {
+    fn only_pair(&self) -> Option<(&str, &str)> {
         match &self.search {
             Search::Texts { pairs, .. } if pairs.len() == 1 => Some((&pairs[0].0, &pairs[0].1)),
             _ => None,
         }
     }
+}
 
-    pub fn prefilter(&self) -> Prefilter {
+impl Matcher {
+    /// Visits each match with the position of its pair.
+    fn find(&self, bytes: &[u8], mut found: impl FnMut(Span, usize)) {
+        match self {
+            Self::One(finder) => {
+                for at in finder.find_iter(bytes) {
+                    found(at..at + finder.needle().len(), 0);
+                }
+            }
+            Self::Many(automaton) => {
+                for hit in automaton.find_iter(bytes) {
+                    found(hit.range(), hit.pattern().as_usize());
+                }
+            }
+            Self::AnyCase(regex) => {
+                for groups in regex.captures_iter(bytes) {
+                    let mut pairs = groups.iter().skip(1).enumerate();
+                    if let Some((pair, group)) =
+                        pairs.find_map(|(pair, group)| Some((pair, group?)))
+                    {
+                        found(group.range(), pair);
+                    }
+                }
+            }
+        }
+    }
+}
+
+impl Rule for Replace {
+    fn name(&self) -> &'static str {
+        NAME
+    }
+
+    fn needles(&self) -> Needles {
         match &self.search {
-            Search::Texts { pairs, matcher } => Prefilter::new(
-                pairs.iter().map(|(old, _)| old),
-                matches!(matcher, Matcher::AnyCase(_)),
-            ),
-            Search::Pattern { .. } => Prefilter::everything(),
+            Search::Texts { pairs, matcher: Matcher::AnyCase(_) } => {
+                Needles::in_any_case(pairs.iter().map(|(old, _)| old))
+            }
+            Search::Texts { pairs, .. } => Needles::texts(pairs.iter().map(|(old, _)| old)),
+            Search::Pattern { .. } => Needles::everything(),
         }
     }
 
-    pub fn scan(&self, text: &Text, counts: &mut Counts, out: &mut Proposals) {
+    fn permissions(&self) -> Permissions {
+        self.may_edit
+    }
+
+    /// WordPress cannot start without its address, so the replacement is tried on that first.
+    fn check_arguments(&self, _: &Network, editable_home: Option<&str>) -> Result<Option<String>> {
+        let Some(home) = editable_home else { return Ok(None) };
+        let mended = Mender::new([self as &dyn Rule]).mend(home.as_bytes(), &Cell::default());
+        let new_home = splice(home.as_bytes(), &mended.edits);
+        Ok(typed_address::check_replaced_home(home, &new_home.to_str_lossy(), self.only_pair())?)
+    }
+
+    fn scan(&self, text: &Text, _: &Cell, memory: &mut Memory, out: &mut Proposals) {
         let bytes = text.bytes;
         match &self.search {
-            Search::Texts { pairs, matcher } => {
-                let mut found = |span: Span, pair: usize| {
-                    out.extend(self.propose(
-                        text,
-                        span,
-                        pairs[pair].1.clone().into_bytes(),
-                        Reach::Literal,
-                    ))
-                };
-                match matcher {
-                    Matcher::One(finder) => finder
-                        .find_iter(bytes)
-                        .for_each(|at| found(at..at + finder.needle().len(), 0)),
-                    Matcher::Many(automaton) => automaton
-                        .find_iter(bytes)
-                        .for_each(|hit| found(hit.range(), hit.pattern().as_usize())),
-                    Matcher::AnyCase(regex) => regex.captures_iter(bytes).for_each(|groups| {
-                        let mut matched = groups
-                            .iter()
-                            .skip(1)
-                            .enumerate()
-                            .filter_map(|(pair, group)| Some((pair, group?)));
-                        matched
-                            .next()
-                            .into_iter()
-                            .for_each(|(pair, group)| found(group.range(), pair));
-                    }),
-                }
-            }
+            Search::Texts { pairs, matcher } => matcher.find(bytes, |span, pair| {
+                let new = pairs[pair].1.clone().into_bytes();
+                out.extend(self.propose(text, span, new, Reach::Literal));
+            }),
             Search::Pattern { regex, template, limit } => {
-                let count = counts.0.entry(text.string_number).or_default();
+                let count = memory.get::<Counts>().0.entry(text.string_number).or_default();
                 for groups in regex.captures_iter(bytes) {
                     let Ok(groups) = groups else {
                         let finding = Finding::new(
@@ -190,7 +221,9 @@ impl Replace {
             }
         }
     }
+}
 
+impl Replace {
     fn propose(
         &self,
         text: &Text,

@@ -7,20 +7,23 @@ use std::sync::atomic::AtomicBool;
 
 use anyhow::{Context, Result, anyhow};
 
-use super::earlier_output::{self, EarlierWork};
-use super::folders::{new_run, unfinished_run};
-use super::media::Importer;
-use super::opened::{self, Opened};
-use super::pass::Run;
-use super::position::Position;
-use super::recorder::Recorder;
-use super::scope::{Scope, Treatment};
-use super::{Job, Observer, Task, warnings};
+use super::job::Job;
+use super::observer::Observer;
+use super::open::{self, OpenSite, Scope, Treatment, foresight};
+use super::resume::Position;
+use super::resume::earlier_output::{self, EarlierWork};
+use super::resume::folders::{new_run, unfinished_run};
+use super::resume::unconfirmed::Unconfirmed;
+use super::scan::Scanner;
+use super::step::{Stage, Step, Work};
+use super::undo::restore;
+use super::warnings;
+use super::write::{Recorder, copy, update};
 use crate::journal::{Checkpoint, RunFolder, Status, Tally, redirects, report, review};
-use crate::rules::links::Links;
+use crate::rules::{self, Mender};
 use crate::site::{Address, Media};
-use crate::store::Source;
 use crate::store::dump::Output;
+use crate::store::mysql::{Connection, SqlExport};
 
 pub struct Summary {
     pub folder: RunFolder,
@@ -40,115 +43,111 @@ pub struct Summary {
     pub has_uploads_folder: bool,
 }
 
-pub fn execute(job: &Job, observer: &dyn Observer, stop: &AtomicBool) -> Result<Summary> {
+/// Where a run sets out from.
+struct Outset {
+    checkpoint: Checkpoint,
+    /// What the first run of those that it continues was given.
+    start_after_id: Option<String>,
+    position: Option<Position>,
+    limit: Option<u64>,
+}
+
+impl Outset {
+    fn of(
+        job: &Job,
+        opened: &OpenSite,
+        scope: &Scope,
+        earlier: Option<&RunFolder>,
+    ) -> Result<Self> {
+        // A dump is written whole or not at all, so resuming one means reading it again from the start.
+        let restarts = !opened.target.is_database() || job.output.is_some();
+        let stood = earlier.map(RunFolder::checkpoint).unwrap_or_default();
+        let repeated = match earlier {
+            Some(run) => EarlierWork {
+                start_after_id: run.manifest.start_after_id.clone(),
+                rows: if restarts { stood.tally.rows_inspected } else { 0 },
+            },
+            None => earlier_output::work_to_repeat(job, &opened.target)?
+                .unwrap_or(EarlierWork { start_after_id: job.start_after_id.clone(), rows: 0 }),
+        };
+        let checkpoint = if restarts { Checkpoint::default() } else { stood };
+        let position = checkpoint
+            .position
+            .as_ref()
+            .filter(|_| !job.adds_posts)
+            .or(repeated.start_after_id.as_ref());
+        Ok(Self {
+            position: position
+                .map(|text| Position::parse(text, scope, &*opened.store))
+                .transpose()?,
+            limit: job
+                .limit
+                .filter(|_| !job.adds_posts)
+                .map(|limit| limit.saturating_add(repeated.rows)),
+            start_after_id: repeated.start_after_id,
+            checkpoint,
+        })
+    }
+}
+
+pub fn execute(
+    job: &Job,
+    steps: &[Box<dyn Step>],
+    observer: &dyn Observer,
+    stop: &AtomicBool,
+) -> Result<Summary> {
     observer.stage("Reading the site", None);
-    let (opened, mut writer) = opened::open(job, observer)?;
-    let Opened { source, network, .. } = &opened;
+    let (opened, mut writer) = OpenSite::open(job, observer)?;
+    let store = &*opened.store;
+    let network = &opened.network;
     let earlier = job.resume.then(|| unfinished_run(job, &opened)).transpose()?;
-    let scope = Scope::new(
-        &job.scope,
-        &opened,
-        earlier.as_ref().and_then(|run| run.manifest.site),
-        job.task.can_stream(),
+    let scope =
+        Scope::new(&job.scope, &opened, earlier.as_ref().and_then(|run| run.manifest.site))?;
+    observer.announce(&open::announcement(&opened.place, network.sites[scope.site].home.as_ref()));
+    if let Some(writer) = writer.as_mut().filter(|_| !job.only_reads && job.output.is_none()) {
+        foresight::check(job, &opened, &scope, writer, observer)?;
+    }
+    let media =
+        if job.needs(|needs| needs.media) { Media::load(store, network)? } else { Vec::new() };
+    let rules = rules::build_all(
+        &job.rules,
+        rules::Context { settings: &job.settings, store, network, media: &media },
     )?;
-    let place = match (&job.origin.database, &writer) {
-        (super::Database::Live(login), Some(writer)) => opened::describe_database(login, writer),
-        _ => opened.target.to_string(),
-    };
-    observer.announce(&opened::announcement(&place, network.sites[scope.site].home.as_ref()));
-    let only_reads = job.export.is_some()
-        || matches!(job.task, Task::Audit)
-        || job.command == "embeds inventory";
-    if let Some(writer) = writer.as_mut().filter(|_| !only_reads) {
-        super::foresight::check(job, &opened, &scope, writer, observer)?;
-    }
-    let media = if job.task.needs_media() { Media::load(source, network)? } else { Vec::new() };
-    let link_settings = match &job.task {
-        Task::Repair { links, .. } => links.as_ref(),
-        Task::Import(import) => Some(&import.links),
-        _ => None,
-    };
-    let links = link_settings.map(|settings| Links::new(network, &media, settings)).transpose()?;
-    let importer = if let Task::Import(import) = &job.task {
-        Some(Importer::new(job, import, &opened, &media, scope.site)?)
-    } else {
-        None
-    };
-
-    let warnings = warnings::all(job, &opened, &scope, &media)?;
-
-    // A dump is written whole or not at all, so resuming one means reading it again from the start.
-    let stood = earlier.as_ref().map(RunFolder::checkpoint).unwrap_or_default();
-    let restarts = writer.is_none() || job.export.is_some();
-    let repeated = match &earlier {
-        Some(run) => Some(EarlierWork {
-            start_after_id: run.manifest.start_after_id.clone(),
-            rows: if restarts { stood.tally.rows_inspected } else { 0 },
-        }),
-        None => earlier_output::work_to_repeat(job, &opened.target)?,
-    };
-    let EarlierWork { start_after_id: given_start, rows: repeated_rows } =
-        repeated.unwrap_or(EarlierWork { start_after_id: job.start_after_id.clone(), rows: 0 });
-    let limit =
-        job.limit.filter(|_| importer.is_none()).map(|limit| limit.saturating_add(repeated_rows));
-    let checkpoint = if restarts { Checkpoint::default() } else { stood };
-    let start =
-        checkpoint.position.as_ref().filter(|_| importer.is_none()).or(given_start.as_ref());
-    let start = start.map(|start| Position::parse(start, &scope, source)).transpose()?;
-    let output = job
-        .export
-        .as_ref()
-        .filter(|_| !job.dry_run)
-        .map(|export| Output::create(&export.path))
-        .transpose()?;
-    let csv = job
-        .csv
-        .as_ref()
-        .map(|path| File::create(path).with_context(|| format!("cannot write {}", path.display())))
-        .transpose()?;
-
-    let notices =
-        if let Source::Dump(dump) = source { dump.notices().to_vec() } else { Vec::new() };
-    for warning in &warnings {
-        observer.warn(warning);
-    }
-    let mut folder = match earlier {
-        Some(folder) => folder,
-        None => new_run(job, &opened, &scope, given_start)?,
-    };
-    if job.resume {
-        folder.set_status(Status::Running)?;
-    }
-    let has_embeds = matches!(job.task, Task::Repair { embeds: Some(_), .. });
-    let (mut recorder, doubts) = Recorder::new(folder, checkpoint, has_embeds, observer)?;
-    recorder.checkpoint.position = start.as_ref().map(|start| start.spelled(&scope));
-    recorder.overlooked = source
-        .tables()
-        .iter()
-        .filter(|table| scope.overlooks(table))
-        .map(|table| table.name.clone())
-        .collect();
-    recorder.notices = notices;
-
-    let run = Run {
+    let mender = Mender::new(rules.iter().map(Box::as_ref));
+    let outset = Outset::of(job, &opened, &scope, earlier.as_ref())?;
+    let unconfirmed;
+    let none_yet = Unconfirmed::default();
+    let mut scanner = Scanner {
         job,
         opened: &opened,
         scope: &scope,
         media: &media,
-        doubts: &doubts,
-        start,
-        limit,
+        unconfirmed: &none_yet,
+        start: outset.position,
+        limit: outset.limit,
         observer,
         stop,
     };
-    let ended = if recorder.checkpoint.is_complete {
-        recorder.notices.push("The run had already dealt with every row.".into());
-        Ok(Status::Finished)
-    } else {
-        run.carry_out(links, importer, output, writer.as_mut(), &mut recorder)
+    let work: Vec<Work> = steps.iter().map(|step| step.plan(&scanner)).collect::<Result<_>>()?;
+    let warnings = warnings::all(&scanner, &mender)?;
+    let output = job.output.as_ref().map(|output| Output::create(&output.path)).transpose()?;
+    let create = |path: &PathBuf| {
+        File::create(path).with_context(|| format!("cannot write {}", path.display()))
     };
-    match ended {
-        Ok(status) => conclude(&run, status, recorder, csv),
+    let csv = job.csv.as_ref().map(create).transpose()?;
+    for warning in &warnings {
+        observer.warn(warning);
+    }
+
+    let folder = match earlier {
+        Some(mut folder) => folder.set_status(Status::Running).map(|()| folder)?,
+        None => new_run(job, &opened, &scope, outset.start_after_id)?,
+    };
+    let mut recorder;
+    (recorder, unconfirmed) = Recorder::new(folder, outset.checkpoint, observer)?;
+    scanner.unconfirmed = &unconfirmed;
+    match carry_out(&scanner, &mender, work, writer.as_mut(), output, &mut recorder) {
+        Ok(status) => conclude(&scanner, status, recorder, csv),
         Err(error) => {
             // The disk may be what failed.
             let _ = recorder.folder.set_status(Status::Failed);
@@ -157,14 +156,65 @@ pub fn execute(job: &Job, observer: &dyn Observer, stop: &AtomicBool) -> Result<
     }
 }
 
+fn carry_out<'a>(
+    scanner: &Scanner<'a>,
+    mender: &Mender<'a>,
+    work: Vec<Work>,
+    mut writer: Option<&mut Connection>,
+    output: Option<Output>,
+    recorder: &mut Recorder<'a>,
+) -> Result<Status> {
+    let Scanner { job, scope, .. } = *scanner;
+    let store = scanner.store();
+    if job.needs(|needs| needs.chart_report) {
+        recorder.add_chart_report()?;
+    }
+    recorder.checkpoint.position = scanner.start.as_ref().map(|start| start.spelled(scope));
+    let overlooked = store.tables().iter().filter(|table| scope.overlooks(table));
+    recorder.overlooked = overlooked.map(|table| table.name.clone()).collect();
+    recorder.notices = store.notices().to_vec();
+    if recorder.checkpoint.is_complete {
+        recorder.notices.push("The run had already dealt with every row.".into());
+        return Ok(Status::Finished);
+    }
+    if let Some(writer) = writer.as_deref_mut() {
+        for frame in
+            scanner.unconfirmed.keyless.iter().rev().filter(|frame| scanner.has_ahead(&frame.table))
+        {
+            restore::frame(writer, store.table(&frame.table), frame, job.dry_run)?;
+        }
+    }
+    let mut statuses = Vec::new();
+    for step in work {
+        statuses.push(step(Stage {
+            scanner,
+            mender,
+            recorder,
+            connection: writer.as_deref_mut(),
+        })?);
+    }
+    statuses.push(match (writer, output.zip(job.output.as_ref())) {
+        (Some(writer), None) => update::run(scanner, mender, writer, recorder)?,
+        (Some(connection), Some((output, wanted))) => {
+            let export = SqlExport::new(output, wanted.rows_an_insert)?;
+            copy::of_database(scanner, mender, connection, export, recorder)?
+        }
+        (None, output) => {
+            copy::of_dump(scanner, mender, output.map(|(output, _)| output), recorder)?
+        }
+    });
+    Ok(statuses.into_iter().rfind(|status| *status != Status::Finished).unwrap_or(Status::Finished))
+}
+
 /// The status is saved last, so that a run that fails here can be resumed for its reports.
 fn conclude(
-    run: &Run,
+    scanner: &Scanner,
     status: Status,
     mut recorder: Recorder,
     csv: Option<File>,
 ) -> Result<Summary> {
-    let (Run { job, scope, .. }, Opened { source, network, .. }) = (run, run.opened);
+    let Scanner { job, scope, opened, media, .. } = *scanner;
+    let network = &opened.network;
     recorder.checkpoint.is_complete = status == Status::Finished;
     recorder.save_checkpoint()?;
     let Recorder { mut folder, checkpoint, notices, overlooked, .. } = recorder;
@@ -195,7 +245,7 @@ fn conclude(
         redirects: redirects.map(|name| folder.path.join(name)),
         folder,
         scanned: scope
-            .tables(source)
+            .tables(scanner.store())
             .into_iter()
             .map(|table| (table.name.clone(), columns(table).filter(|_| !table.is_view)))
             .collect(),
@@ -204,7 +254,7 @@ fn conclude(
         is_network: network.install.is_network,
         table_prefix: network.install.prefix.clone(),
         home: network.sites[0].home.clone(),
-        has_uploads_folder: run.media.first().is_some_and(|media| media.disk.is_some()),
+        has_uploads_folder: media.first().is_some_and(|media| media.disk.is_some()),
     })
 }
 

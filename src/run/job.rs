@@ -4,46 +4,11 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::{Import, RowOutcome, ScopeSettings};
-use crate::datawrapper;
 use crate::journal::redirects::Server;
-use crate::rules::replace::Replace;
-use crate::rules::{embeds, links};
+use crate::rules::{self, Definition, Needs};
+use crate::site::Overrides;
 use crate::site::config::Config;
-use crate::site::{Address, Overrides};
 use crate::store::mysql::Login;
-
-pub enum Task {
-    Repair {
-        links: Option<links::Settings>,
-        embeds: Option<embeds::Settings>,
-        datawrapper: Option<datawrapper::Settings>,
-    },
-    Replace(Replace),
-    Move {
-        old: Address,
-        new: Address,
-    },
-    Lengths,
-    Import(Import),
-    Audit,
-}
-
-impl Task {
-    pub fn needs_media(&self) -> bool {
-        matches!(self, Self::Repair { links: Some(_), .. } | Self::Import(_) | Self::Audit)
-    }
-
-    /// It mends what readers see, and so has no business in logs.
-    pub fn is_repair(&self) -> bool {
-        matches!(self, Self::Repair { .. } | Self::Import(_) | Self::Audit)
-    }
-
-    /// It judges each value by itself, and so needs only one pass over a dump.
-    pub fn can_stream(&self) -> bool {
-        matches!(self, Self::Replace(_) | Self::Move { .. } | Self::Lengths)
-    }
-}
 
 pub enum Database {
     Live(Login),
@@ -51,7 +16,7 @@ pub enum Database {
 }
 
 /// Where the site is.
-pub struct Origin {
+pub struct Location {
     pub database: Database,
     pub config: Option<Config>,
     pub table_prefix: Option<String>,
@@ -59,20 +24,54 @@ pub struct Origin {
 }
 
 /// A dump to write in place of changing anything.
-pub struct Export {
+pub struct OutputFile {
     pub path: PathBuf,
     pub rows_an_insert: usize,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Sites {
+    /// The main site, or the one at `--url`, with the tables that a network shares.
+    Current,
+    #[default]
+    Network,
+    /// Every table that starts with the current site's prefix, as WP-CLI has it.
+    WithPrefix,
+    AllTables,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct ScopeSettings {
+    pub sites: Sites,
+    pub url: Option<String>,
+    pub tables: Vec<String>,
+    pub skip_tables: Vec<String>,
+    pub include_columns: Vec<String>,
+    pub skip_columns: Vec<String>,
+    pub skip_options: Vec<String>,
+    pub post_types: Vec<String>,
+    pub post_statuses: Vec<String>,
+    pub include_guid: bool,
+    /// A guid is left, and its matches are counted.
+    pub counts_guids: bool,
+    /// Logs and lists of redirects are left, unless they are named.
+    pub spares_logs: bool,
 }
 
 pub struct Job {
     pub command: String,
     /// What a resumed run must repeat.
     pub arguments: BTreeMap<String, Vec<String>>,
-    pub task: Task,
-    pub origin: Origin,
+    pub rules: Vec<&'static Definition>,
+    pub settings: rules::Settings,
+    pub location: Location,
     pub scope: ScopeSettings,
     pub dry_run: bool,
-    pub export: Option<Export>,
+    /// It is a dry run that no real run follows.
+    pub only_reads: bool,
+    /// A step adds posts. `limit` then counts those, and the scan always starts afresh.
+    pub adds_posts: bool,
+    pub output: Option<OutputFile>,
     pub start_after_id: Option<String>,
     pub resume: bool,
     /// The resumed run's database has moved to another server or name since.
@@ -87,19 +86,17 @@ pub struct Job {
 
 impl Job {
     pub fn writes_to_database(&self) -> bool {
-        matches!(self.origin.database, Database::Live(_)) && !self.dry_run && self.export.is_none()
+        matches!(self.location.database, Database::Live(_))
+            && !self.dry_run
+            && self.output.is_none()
     }
-}
 
-/// Is told how a run is getting on.
-pub trait Observer: Sync {
-    /// A new stage begins. `total` is in the unit that `advance` will use.
-    fn stage(&self, name: &str, total: Option<u64>);
-    fn advance(&self, table: &str, amount: u64);
-    /// Says what the run works on.
-    fn announce(&self, sentence: &str);
-    /// Something that should be known before the run goes on.
-    fn warn(&self, warning: &str);
-    /// Rows whose outcome is final.
-    fn rows(&self, rows: &[RowOutcome]) -> anyhow::Result<()>;
+    /// Whether any of its rules has this need.
+    pub fn needs(&self, need: fn(&Needs) -> bool) -> bool {
+        self.rules.iter().any(|rule| need(&rule.needs))
+    }
+
+    pub fn has_rule(&self, name: &str) -> bool {
+        self.rules.iter().any(|rule| rule.name == name)
+    }
 }

@@ -1,33 +1,23 @@
-//! Carries a job out: reads rows, has the rules judge them, journals the result, and writes it.
+//! Carries a job out. A row's way: `open` finds the site, `scan` shows the row to the rules, and
+//! `write` journals the result and stores it. `resume` and `undo` work from the journal.
 
-mod charts;
-mod commit;
-mod derived;
-mod doubts;
-mod dump;
-mod earlier_output;
 mod execute;
-mod folders;
-mod foresight;
-mod inspect;
 mod job;
-mod live;
-mod media;
-mod opened;
+mod observer;
+mod open;
 mod outcome;
-mod pass;
-mod position;
-mod readings;
-mod recorder;
-mod restore;
-mod scope;
+mod resume;
+mod scan;
+mod step;
 mod undo;
-mod unique;
 mod warnings;
+mod write;
 
 pub use execute::{Summary, execute};
-pub use job::{Database, Export, Job, Observer, Origin, Task};
-pub use media::Import;
+pub use job::{Database, Job, Location, OutputFile, ScopeSettings, Sites};
+pub use observer::Observer;
 pub use outcome::RowOutcome;
-pub use scope::{ScopeSettings, Sites};
+pub use scan::{Purpose, Scanner};
+pub use step::{Stage, Step, Work};
 pub use undo::{Undo, Undone, undo};
+pub use write::{ChartStatuses, Recorder, attachment};

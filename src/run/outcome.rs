@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::finding::{Action, Finding};
 use crate::site::Post;
 use crate::store::mysql::{CellUpdate, RowUpdate};
-use crate::store::{Key, Row, Table, UniqueEntry};
+use crate::store::{Column, Key, Row, Table, UniqueEntry};
 use crate::value::Edit;
 
 #[derive(Default)]
@@ -72,6 +72,12 @@ impl RowOutcome {
             unique: Vec::new(),
             is_elementor_data: false,
         }
+    }
+
+    /// A finding about a file, in the shape of a row that has no table.
+    pub fn about_file(finding: Finding) -> Self {
+        let table = Arc::new(Table { columns: vec![Column::default()], ..Table::default() });
+        Self::apart(table, Key::default(), vec![CellOutcome::remarks(0, vec![finding])])
     }
 
     pub fn of(row: Row, cells: Vec<CellOutcome>) -> Self {

@@ -4,28 +4,20 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::opened::Opened;
-use super::scope::Scope;
-use super::{Job, Task, earlier_output, folders};
-use crate::rules::address::Move;
-use crate::rules::replace_check;
+use super::resume::{earlier_output, folders};
+use super::scan::Scanner;
+use crate::rules::Mender;
 use crate::site::Media;
 
 /// Some of the checks behind them refuse the job instead.
-pub fn all(job: &Job, opened: &Opened, scope: &Scope, media: &[Media]) -> Result<Vec<String>> {
-    let Opened { source, network, .. } = opened;
-    let mut warnings = scope.warnings(source)?;
-    warnings.extend(job.origin.config.iter().flat_map(|config| config.doubts()));
-    match &job.task {
-        Task::Move { old, new } if !job.resume => {
-            warnings
-                .extend(Move::new(old.clone(), new.clone(), std::iter::empty())?.check(network)?);
-        }
-        Task::Replace(replace) if !job.resume && scope.has_home(source) => {
-            warnings
-                .extend(replace_check::check(replace, network.sites[scope.site].option("home"))?);
-        }
-        _ => {}
+pub fn all(scanner: &Scanner, mender: &Mender) -> Result<Vec<String>> {
+    let Scanner { job, opened, scope, media, .. } = *scanner;
+    let mut warnings = scope.warnings(&*opened.store)?;
+    warnings.extend(job.location.config.iter().flat_map(|config| config.doubts()));
+    let editable_home =
+        scope.has_home(&*opened.store).then(|| opened.network.sites[scope.site].option("home"));
+    for rule in mender.rules().filter(|_| !job.resume) {
+        warnings.extend(rule.check_arguments(&opened.network, editable_home)?);
     }
     if media.get(scope.site).is_some_and(Media::has_lost_everything) {
         warnings.push(
@@ -39,7 +31,7 @@ pub fn all(job: &Job, opened: &Opened, scope: &Scope, media: &[Media]) -> Result
         ));
     }
     if let Some(export) = job
-        .export
+        .output
         .as_ref()
         .filter(|export| export.path != Path::new("-") && is_in_web_root(&export.path))
     {

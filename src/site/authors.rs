@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::sorted_ids;
 use super::{Network, Site, id, queries};
-use crate::store::Source;
+use crate::store::Store;
 use crate::value::serialized;
 
 const CAPABILITY: &[u8] = b"unfiltered_html";
@@ -15,14 +15,14 @@ impl Network {
     /// Those of `authors` who lack the capability `unfiltered_html` on this site.
     pub fn filtered_authors(
         &self,
-        source: &Source,
+        store: &dyn Store,
         site: &Site,
         authors: impl Iterator<Item = u64>,
     ) -> Result<HashSet<u64>> {
         let authors = sorted_ids(authors);
         let mut filtered = HashSet::new();
         // On a network, only its administrators have the capability.
-        source.read(&self.install.prefix, &queries::LOGINS, Some(&authors), &mut |row| {
+        store.read(&self.install.prefix, &queries::LOGINS, Some(&authors), &mut |row| {
             if self.filters_everyone || !self.administrators.iter().any(|login| login == row[1]) {
                 filtered.insert(id(row[0]));
             }
@@ -30,9 +30,9 @@ impl Network {
         if self.filters_everyone || self.install.is_network {
             return Ok(filtered);
         }
-        let granting = granting_names(source, site)?;
+        let granting = granting_names(store, site)?;
         let key = format!("{}capabilities", site.prefix);
-        source.read(&self.install.prefix, &queries::CAPABILITIES, Some(&authors), &mut |row| {
+        store.read(&self.install.prefix, &queries::CAPABILITIES, Some(&authors), &mut |row| {
             serialized::leaves(row[2], |path, value| {
                 let is_granted =
                     matches!(path, [name] if granting.contains(*name) && value == b"1");
@@ -46,10 +46,10 @@ impl Network {
 }
 
 /// The capability itself, and the roles that have it.
-fn granting_names(source: &Source, site: &Site) -> Result<HashSet<Vec<u8>>> {
+fn granting_names(store: &dyn Store, site: &Site) -> Result<HashSet<Vec<u8>>> {
     let option = format!("{}user_roles", site.prefix);
     let mut names = vec![CAPABILITY.to_vec(), b"administrator".to_vec(), b"editor".to_vec()];
-    source.read(&site.prefix, &queries::ROLES, None, &mut |row| {
+    store.read(&site.prefix, &queries::ROLES, None, &mut |row| {
         if !row[1].eq_ignore_ascii_case(option.as_bytes()) {
             return;
         }

@@ -7,7 +7,7 @@ use bstr::ByteSlice;
 
 use super::options::Options;
 use super::{Address, id, queries, text};
-use crate::store::Source;
+use crate::store::Store;
 use crate::value::serialized;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -37,7 +37,7 @@ pub(super) struct Languages {
 
 impl Languages {
     pub fn read(
-        source: &Source,
+        store: &dyn Store,
         prefix: &str,
         options: &Options,
         network_options: &Options,
@@ -49,10 +49,10 @@ impl Languages {
         let is_on = |plugin: &str| !plugins.contains_str(".php") || plugins.contains_str(plugin);
         let wpml = Self::of_wpml(options);
         if is_on("sitepress") && wpml.marking != Marking::None {
-            return wpml.with_wpml_front_pages(source, prefix, options.front_page()).map(Some);
+            return wpml.with_wpml_front_pages(store, prefix, options.front_page()).map(Some);
         }
         if is_on("polylang") && !options.bytes("polylang").is_empty() {
-            return Self::of_polylang(source, prefix, options).map(Some);
+            return Self::of_polylang(store, prefix, options).map(Some);
         }
         Ok(None)
     }
@@ -79,13 +79,13 @@ impl Languages {
 
     fn with_wpml_front_pages(
         mut self,
-        source: &Source,
+        store: &dyn Store,
         prefix: &str,
         front_page: u64,
     ) -> Result<Self> {
         let mut groups: HashMap<u64, Vec<u64>> = HashMap::new();
         if front_page > 0 {
-            source.read(prefix, &queries::LANGUAGES, None, &mut |row| {
+            store.read(prefix, &queries::LANGUAGES, None, &mut |row| {
                 if row[1] == b"post_page" && id(row[3]) > 0 {
                     groups.entry(id(row[3])).or_default().push(id(row[0]));
                 }
@@ -96,7 +96,7 @@ impl Languages {
         Ok(self)
     }
 
-    fn of_polylang(source: &Source, prefix: &str, options: &Options) -> Result<Self> {
+    fn of_polylang(store: &dyn Store, prefix: &str, options: &Options) -> Result<Self> {
         let mut polylang = Self { is_polylang: true, ..Self::default() };
         let mut front_is_home = false;
         serialized::leaves(options.bytes("polylang"), |path, value| match path {
@@ -119,7 +119,7 @@ impl Languages {
             polylang.marking = Marking::Query;
         }
         let mut languages = HashMap::new();
-        source.read(prefix, &queries::POLYLANG_TERMS, None, &mut |row| {
+        store.read(prefix, &queries::POLYLANG_TERMS, None, &mut |row| {
             let mut translations = Vec::new();
             serialized::leaves(row[3], |_, post| translations.push(id(post)));
             if row[2] == b"language" {
@@ -129,7 +129,7 @@ impl Languages {
             }
         })?;
         let terms = super::sorted_ids(languages.keys().copied());
-        source.read(prefix, &queries::TERMS, Some(&terms), &mut |row| {
+        store.read(prefix, &queries::TERMS, Some(&terms), &mut |row| {
             polylang.terms.extend(languages.get(&id(row[0])).map(|&term| (term, text(row[1]))));
         })?;
         Ok(polylang)
@@ -146,17 +146,17 @@ impl Languages {
     /// The language code of each of these posts that has one.
     pub fn of_posts(
         &self,
-        source: &Source,
+        store: &dyn Store,
         prefix: &str,
         posts: &[u64],
     ) -> Result<HashMap<u64, String>> {
         let mut codes = HashMap::new();
         if self.is_polylang {
-            source.read(prefix, &queries::POST_TERMS, Some(posts), &mut |row| {
+            store.read(prefix, &queries::POST_TERMS, Some(posts), &mut |row| {
                 codes.extend(self.terms.get(&id(row[1])).map(|code| (id(row[0]), code.clone())));
             })?;
         } else {
-            source.read(prefix, &queries::LANGUAGES, Some(posts), &mut |row| {
+            store.read(prefix, &queries::LANGUAGES, Some(posts), &mut |row| {
                 codes.extend(row[1].starts_with(b"post_").then(|| (id(row[0]), text(row[2]))));
             })?;
         }

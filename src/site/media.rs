@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 use std::io::ErrorKind;
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail};
@@ -11,7 +10,7 @@ use walkdir::WalkDir;
 
 use super::wrong_folder::{self, Sample};
 use super::{FileIndex, Network, Site, id, queries, split_path};
-use crate::store::Source;
+use crate::store::Store;
 use crate::value::serialized;
 
 /// The keys of an attachment's metadata that name a file beside its own.
@@ -33,11 +32,11 @@ pub struct Media {
 
 impl Media {
     /// The media of each site, in the network's order.
-    pub fn load(source: &Source, network: &Network) -> Result<Vec<Self>> {
+    pub fn load(store: &dyn Store, network: &Network) -> Result<Vec<Self>> {
         let mut all: Vec<Self> = Vec::new();
         for site in &network.sites {
             let mut media = Self::default();
-            media.read_library(source, site)?;
+            media.read_library(store, site)?;
             if let Some(folder) = &site.uploads.folder {
                 let is_there = folder.try_exists().with_context(|| unreadable(folder))?;
                 let holds_other_sites = network.install.is_network && all.is_empty();
@@ -97,20 +96,20 @@ impl Media {
         self.attachments.get(&attachment).map(|&folder| self.library.folder(folder))
     }
 
-    fn read_library(&mut self, source: &Source, site: &Site) -> Result<()> {
+    fn read_library(&mut self, store: &dyn Store, site: &Site) -> Result<()> {
         let Self { library, attachments, translations, .. } = self;
-        source.read(&site.prefix, &queries::LANGUAGES, None, &mut |row| {
+        store.read(&site.prefix, &queries::LANGUAGES, None, &mut |row| {
             if row[1] == b"post_attachment" && id(row[3]) > 0 {
                 translations.insert(id(row[0]), id(row[3]));
             }
         })?;
-        source.read(&site.prefix, &queries::ATTACHED_FILES, None, &mut |row| {
+        store.read(&site.prefix, &queries::ATTACHED_FILES, None, &mut |row| {
             let (folder, name) = split_path(Self::relative(row[1]));
             let folder = library.folder_number(folder);
             library.add(folder, name, id(row[0]), true);
             attachments.insert(id(row[0]), folder);
         })?;
-        source.read(&site.prefix, &queries::ATTACHMENT_SIZES, None, &mut |row| {
+        store.read(&site.prefix, &queries::ATTACHMENT_SIZES, None, &mut |row| {
             let Some(&folder) = attachments.get(&id(row[0])) else { return };
             serialized::leaves(row[1], |path, value| {
                 // The second form is that of the sizes kept from before an image was edited.
@@ -173,7 +172,7 @@ fn add_files(
                 _ => continue,
             },
         };
-        let path = entry.path().strip_prefix(root)?.as_os_str().as_bytes();
+        let path = crate::unix::bytes(entry.path().strip_prefix(root)?);
         if entry.file_type().is_dir() {
             index.folder_number(path);
         } else {

@@ -2,6 +2,7 @@
 
 mod address;
 mod authors;
+mod cells;
 pub mod companions;
 pub mod config;
 pub mod file_name;
@@ -22,26 +23,10 @@ mod uploads;
 pub mod wrong_folder;
 
 pub use address::Address;
+pub use cells::{id, sorted_ids, text};
 pub use files::{File, FileIndex, is_dated, is_month, is_year, split_path};
 pub use install::Install;
 pub use media::{COMPANION_KEYS, Media};
 pub use network::{Network, Overrides, Site};
 pub use posts::Post;
 pub use uploads::UploadsBase;
-
-fn text(bytes: &[u8]) -> String {
-    bstr::ByteSlice::to_str_lossy(bytes).into_owned()
-}
-
-/// Without 0 and without repeats, as a look-up wants them.
-pub fn sorted_ids(ids: impl Iterator<Item = u64>) -> Vec<u64> {
-    let mut ids: Vec<u64> = ids.filter(|&id| id > 0).collect();
-    ids.sort_unstable();
-    ids.dedup();
-    ids
-}
-
-/// A row's id, or 0 for anything else.
-pub fn id(bytes: &[u8]) -> u64 {
-    str::from_utf8(bytes).ok().and_then(|digits| digits.trim().parse().ok()).unwrap_or(0)
-}

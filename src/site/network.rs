@@ -9,8 +9,8 @@ use super::languages::Languages;
 use super::options::Options;
 use super::permalink::Permalinks;
 use super::uploads::{Locator, Serving, Uploads};
-use super::{Address, Install, id, queries, text};
-use crate::store::Source;
+use super::{Address, Install, Post, id, queries, text};
+use crate::store::Store;
 use crate::value::serialized;
 
 /// What the command line says in place of what would be detected.
@@ -28,7 +28,7 @@ pub struct Site {
     /// The hosts of its other languages.
     pub other_hosts: Vec<String>,
     pub uploads: Uploads,
-    pub(super) permalinks: Permalinks,
+    permalinks: Permalinks,
     options: Options,
 }
 
@@ -39,9 +39,9 @@ struct Listed {
 }
 
 impl Listed {
-    fn all(source: &Source, prefix: &str, query: &crate::store::Query) -> Result<Vec<Self>> {
+    fn all(store: &dyn Store, prefix: &str, query: &crate::store::Query) -> Result<Vec<Self>> {
         let mut all = Vec::new();
-        source.read(prefix, query, None, &mut |row| {
+        store.read(prefix, query, None, &mut |row| {
             let address = Address::parse(&format!("https://{}{}", text(row[1]), text(row[2])));
             all.push(Self { id: id(row[0]), address });
         })?;
@@ -52,16 +52,16 @@ impl Listed {
 
     /// The main site comes first. It need not be the one with the id 1.
     fn sites(
-        source: &Source,
+        store: &dyn Store,
         install: &Install,
         config: Option<&Config>,
         shared: &Options,
     ) -> Result<Vec<Self>> {
         let mut sites = Vec::new();
         if install.is_network {
-            sites = Self::all(source, &install.prefix, &queries::BLOGS)?;
+            sites = Self::all(store, &install.prefix, &queries::BLOGS)?;
         }
-        let network = Self::all(source, &install.prefix, &queries::NETWORKS)?.into_iter().next();
+        let network = Self::all(store, &install.prefix, &queries::NETWORKS)?.into_iter().next();
         let network = network.and_then(|network| network.address);
         let at_network = sites.iter().find(|site| network.is_some() && site.address == network);
         let configured = config.and_then(|config| config.text("BLOG_ID_CURRENT_SITE"));
@@ -72,7 +72,7 @@ impl Listed {
         ];
         let main =
             claims.into_iter().flatten().find(|main| sites.iter().any(|site| site.id == *main));
-        let has_first_tables = source.table(&format!("{}posts", install.prefix)).is_some();
+        let has_first_tables = store.table(&format!("{}posts", install.prefix)).is_some();
         if sites.first().is_none_or(|site| site.id > 1 && (main.is_none() || has_first_tables)) {
             sites.insert(0, Self { id: 1, address: None });
         }
@@ -82,6 +82,12 @@ impl Listed {
 }
 
 impl Site {
+    pub fn add_permalinks(&self, store: &dyn Store, posts: &mut [&mut Post]) -> Result<()> {
+        match &self.home {
+            Some(home) if !posts.is_empty() => self.permalinks.add_to(posts, store, home),
+            _ => Ok(()),
+        }
+    }
     pub fn option(&self, name: &str) -> &str {
         self.options.text(name)
     }
@@ -99,22 +105,22 @@ pub struct Network {
 
 impl Network {
     pub fn load(
-        source: &Source,
+        store: &dyn Store,
         install: Install,
         config: Option<&Config>,
         overrides: &Overrides,
     ) -> Result<Self> {
-        let shared = Options::read(source, &install.prefix, &queries::NETWORK_OPTIONS)?;
+        let shared = Options::read(store, &install.prefix, &queries::NETWORK_OPTIONS)?;
         let serving = match shared.text("ms_files_rewriting") {
             _ if !shared.has("ms_files_rewriting") => Serving::Unstated,
             "" | "0" => Serving::Sites,
             _ => Serving::Files,
         };
         let mut sites = Vec::new();
-        for Listed { id, address: listed } in Listed::sites(source, &install, config, &shared)? {
+        for Listed { id, address: listed } in Listed::sites(store, &install, config, &shared)? {
             let prefix =
                 if id == 1 { install.prefix.clone() } else { format!("{}{id}_", install.prefix) };
-            let options = Options::read(source, &prefix, &queries::OPTIONS)?;
+            let options = Options::read(store, &prefix, &queries::OPTIONS)?;
             let address = |constant: &str, option: &str| {
                 let defined =
                     config.filter(|_| !install.is_network).and_then(|config| config.text(constant));
@@ -138,7 +144,7 @@ impl Network {
             let locator =
                 Locator { id, core: core.as_ref(), options: &options, config, main, serving };
             let mut uploads = locator.locate(overrides.uploads.as_deref());
-            let languages = Languages::read(source, &prefix, &options, &shared)?;
+            let languages = Languages::read(store, &prefix, &options, &shared)?;
             let other_hosts = languages
                 .as_ref()
                 .zip(home.as_ref())
@@ -147,7 +153,7 @@ impl Network {
             if let Some(home) = &home {
                 uploads.serve_also_on(&home.host, &other_hosts);
             }
-            let permalinks = Permalinks::new(&options, languages);
+            let permalinks = Permalinks::new(&prefix, &install.prefix, &options, languages);
             sites.push(Site { id, prefix, home, other_hosts, uploads, permalinks, options });
         }
         let mut administrators = Vec::new();

@@ -6,16 +6,16 @@ use anyhow::Result;
 use bstr::ByteSlice;
 
 use super::{id, text};
-use crate::store::{Query, Source};
+use crate::store::{Query, Store};
 
 /// Options by name. One that is missing reads as empty.
 #[derive(Default)]
 pub(super) struct Options(HashMap<String, Vec<u8>>);
 
 impl Options {
-    pub fn read(source: &Source, prefix: &str, query: &Query) -> Result<Self> {
+    pub fn read(store: &dyn Store, prefix: &str, query: &Query) -> Result<Self> {
         let mut options = HashMap::new();
-        source.read(prefix, query, None, &mut |row| {
+        store.read(prefix, query, None, &mut |row| {
             options.insert(text(row[1]), row[2].to_vec());
         })?;
         Ok(Self(options))

@@ -8,14 +8,17 @@ use bstr::ByteSlice;
 use super::languages::Languages;
 use super::options::Options;
 use super::sorted_ids;
-use super::{Address, Network, Post, Site, id, queries, text};
-use crate::store::{Query, Source};
+use super::{Address, Post, id, queries, text};
+use crate::store::{Query, Store};
 use crate::value::serialized;
 
 /// Parents may form a circle in a damaged database.
 const MAX_ANCESTORS: usize = 50;
 
 pub(super) struct Permalinks {
+    /// Of the site's own tables, and of those that a network shares.
+    prefix: String,
+    shared_prefix: String,
     structure: String,
     front_page: u64,
     default_category: u64,
@@ -25,7 +28,12 @@ pub(super) struct Permalinks {
 }
 
 impl Permalinks {
-    pub fn new(options: &Options, languages: Option<Languages>) -> Self {
+    pub fn new(
+        prefix: &str,
+        shared_prefix: &str,
+        options: &Options,
+        languages: Option<Languages>,
+    ) -> Self {
         // Only the stored rewrite rules show what a plugin registered: `books/([^/]+)…` to `?book=$matches[1]&page=…`.
         let mut type_paths = HashMap::new();
         serialized::leaves(options.bytes("rewrite_rules"), |pattern, target| {
@@ -39,6 +47,8 @@ impl Permalinks {
             }
         });
         Self {
+            prefix: prefix.to_owned(),
+            shared_prefix: shared_prefix.to_owned(),
             structure: options.text("permalink_structure").to_owned(),
             front_page: options.front_page(),
             default_category: id(options.bytes("default_category")),
@@ -130,39 +140,43 @@ struct Related {
 }
 
 impl Related {
-    fn read(source: &Source, network: &Network, site: &Site, posts: &[&mut Post]) -> Result<Self> {
-        let (links, mut related) = (&site.permalinks, Self::default());
+    fn read(store: &dyn Store, links: &Permalinks, posts: &[&mut Post]) -> Result<Self> {
+        let mut related = Self::default();
         let pretty = || posts.iter().filter(|post| links.is_pretty(post));
         let mut wanted =
             sorted_ids(pretty().filter(|post| post.kind != "post").map(|post| post.parent));
         while !wanted.is_empty() {
-            let found = Post::find(source, site, wanted.into_iter())?;
+            let found = Post::find(store, &links.prefix, wanted.into_iter())?;
             let parents = sorted_ids(found.values().map(|post| post.parent));
             related.ancestors.extend(found);
             wanted = parents.into_iter().filter(|id| !related.ancestors.contains_key(id)).collect();
         }
         if links.structure.contains("%author%") {
             let ids = sorted_ids(pretty().map(|post| post.author));
-            related.authors = names(source, &network.install.prefix, &queries::AUTHORS, &ids)?;
+            related.authors = names(store, &links.shared_prefix, &queries::AUTHORS, &ids)?;
         }
         if links.structure.contains("%category%") {
-            related.read_categories(source, site, &sorted_ids(pretty().map(|post| post.id)))?;
+            related.read_categories(
+                store,
+                &links.prefix,
+                &sorted_ids(pretty().map(|post| post.id)),
+            )?;
         }
         if let Some(languages) = &links.languages {
             let ids = sorted_ids(posts.iter().map(|post| post.id));
-            related.languages = languages.of_posts(source, &site.prefix, &ids)?;
+            related.languages = languages.of_posts(store, &links.prefix, &ids)?;
         }
         Ok(related)
     }
 
-    fn read_categories(&mut self, source: &Source, site: &Site, posts: &[u64]) -> Result<()> {
+    fn read_categories(&mut self, store: &dyn Store, prefix: &str, posts: &[u64]) -> Result<()> {
         let mut terms = HashMap::new();
-        source.read(&site.prefix, &queries::CATEGORIES, None, &mut |row| {
+        store.read(prefix, &queries::CATEGORIES, None, &mut |row| {
             terms.insert(id(row[0]), id(row[1]));
             self.term_parents
                 .extend(Some((id(row[1]), id(row[2]))).filter(|(_, parent)| *parent > 0));
         })?;
-        source.read(&site.prefix, &queries::POST_TERMS, Some(posts), &mut |row| {
+        store.read(prefix, &queries::POST_TERMS, Some(posts), &mut |row| {
             if let Some(&term) = terms.get(&id(row[1])) {
                 self.categories
                     .entry(id(row[0]))
@@ -170,36 +184,29 @@ impl Related {
                     .or_insert(term);
             }
         })?;
-        self.term_slugs =
-            names(source, &site.prefix, &queries::TERMS, &sorted_ids(terms.into_values()))?;
+        self.term_slugs = names(store, prefix, &queries::TERMS, &sorted_ids(terms.into_values()))?;
         Ok(())
     }
 }
 
 fn names(
-    source: &Source,
+    store: &dyn Store,
     prefix: &str,
     query: &Query,
     ids: &[u64],
 ) -> Result<HashMap<u64, String>> {
     let mut names = HashMap::new();
-    source.read(prefix, query, Some(ids), &mut |row| _ = names.insert(id(row[0]), text(row[1])))?;
+    store.read(prefix, query, Some(ids), &mut |row| _ = names.insert(id(row[0]), text(row[1])))?;
     Ok(names)
 }
 
-impl Network {
-    pub fn add_permalinks(
-        &self,
-        source: &Source,
-        site: &Site,
-        posts: &mut [&mut Post],
-    ) -> Result<()> {
-        let Some(home) = site.home.as_ref().filter(|_| !posts.is_empty()) else { return Ok(()) };
-        let (related, home_text) =
-            (Related::read(source, self, site, posts)?, Address::to_string(home));
+impl Permalinks {
+    pub fn add_to(&self, posts: &mut [&mut Post], store: &dyn Store, home: &Address) -> Result<()> {
+        let related = Related::read(store, self, posts)?;
+        let home_text = home.to_string();
         for post in posts {
-            let tail = site.permalinks.tail(post, &related);
-            post.permalink = match (&site.permalinks.languages, related.languages.get(&post.id)) {
+            let tail = self.tail(post, &related);
+            post.permalink = match (&self.languages, related.languages.get(&post.id)) {
                 (Some(languages), Some(language)) => languages.localize(home, &tail, language),
                 _ => [&home_text[..], &tail].concat(),
             };

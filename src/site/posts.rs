@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use anyhow::Result;
 
-use super::{Site, id, queries, sorted_ids, text};
-use crate::store::Source;
+use super::{id, queries, sorted_ids, text};
+use crate::store::Store;
 
 #[derive(Clone, Debug, Default)]
 pub struct Post {
@@ -17,7 +17,7 @@ pub struct Post {
     pub date: String,
     pub parent: u64,
     pub author: u64,
-    /// Empty until `Network::add_permalinks` fills it.
+    /// Empty until `Site::add_permalinks` fills it.
     pub permalink: String,
     /// The author's next save would strip scripts and iframes. Only set where that matters.
     pub has_filtered_author: bool,
@@ -41,12 +41,12 @@ impl Post {
     }
 
     pub fn find(
-        source: &Source,
-        site: &Site,
+        store: &dyn Store,
+        prefix: &str,
         ids: impl Iterator<Item = u64>,
     ) -> Result<HashMap<u64, Self>> {
         let mut posts = HashMap::new();
-        source.read(&site.prefix, &queries::POSTS, Some(&sorted_ids(ids)), &mut |row| {
+        store.read(prefix, &queries::POSTS, Some(&sorted_ids(ids)), &mut |row| {
             _ = posts.insert(id(row[0]), Self::from_cells(|at| row[at]))
         })?;
         Ok(posts)

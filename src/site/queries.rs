@@ -97,22 +97,21 @@ pub static ATTACHMENT_SIZES: Query = Query {
     ..whole("postmeta", META)
 };
 
-/// What every run needs, and with `media` what the media library needs.
-pub fn all(media: bool) -> Vec<&'static Query> {
-    let mut queries = vec![
-        &OPTIONS,
-        &NETWORK_OPTIONS,
-        &BLOGS,
-        &POSTS,
-        &AUTHORS,
-        &POST_TERMS,
-        &CATEGORIES,
-        &TERMS,
-        &LANGUAGES,
-    ];
-    queries.extend([&NETWORKS, &POLYLANG_TERMS, &LOGINS, &CAPABILITIES, &ROLES]);
-    if media {
-        queries.extend([&ATTACHMENTS, &ATTACHED_FILES, &ATTACHMENT_SIZES]);
-    }
-    queries
-}
+/// What every run needs.
+pub static BASIC: [&Query; 14] = [
+    &OPTIONS,
+    &NETWORK_OPTIONS,
+    &BLOGS,
+    &POSTS,
+    &AUTHORS,
+    &POST_TERMS,
+    &CATEGORIES,
+    &TERMS,
+    &LANGUAGES,
+    &NETWORKS,
+    &POLYLANG_TERMS,
+    &LOGINS,
+    &CAPABILITIES,
+    &ROLES,
+];
+pub static MEDIA: [&Query; 3] = [&ATTACHMENTS, &ATTACHED_FILES, &ATTACHMENT_SIZES];

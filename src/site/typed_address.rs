@@ -15,7 +15,7 @@ static SCHEMES: LazyLock<Regex> = LazyLock::new(|| {
 const ADMIN_PAGES: [&str; 2] = ["/wp-admin", "/wp-login.php"];
 
 /// The address with one sound scheme, if its scheme is mistyped or doubled.
-pub fn with_mended_scheme(text: &str) -> Option<String> {
+fn with_mended_scheme(text: &str) -> Option<String> {
     let schemes = SCHEMES.find(text)?.as_str().to_ascii_lowercase();
     let rest = &text[schemes.len()..];
     // `http:8080` and the like are a host with its port.
@@ -68,6 +68,33 @@ impl Address {
             }
         })
     }
+}
+
+/// Refuses a replacement that would garble the scheme of the site's address, and warns of other
+/// harm to it. `pair` is OLD and NEW, if they are one plain text each.
+pub fn check_replaced_home(
+    home: &str,
+    new_home: &str,
+    pair: Option<(&str, &str)>,
+) -> Result<Option<String>, Mistake> {
+    if home == new_home || Address::parse_url(home).is_none() {
+        return Ok(None);
+    }
+    let outcome = format!("site's address {home} would become '{new_home}'");
+    if with_mended_scheme(new_home).is_none() {
+        let is_url = Address::parse_url(new_home).is_some();
+        return Ok((!is_url).then(|| {
+            format!("The {outcome}, which is no URL; --skip-options home,siteurl spares it.")
+        }));
+    }
+    let mistake = Mistake::of_usage(format!("the {outcome}"));
+    let Some((old, new)) = pair else { return Err(mistake) };
+    let sound = with_mended_scheme(new).unwrap_or_else(|| new.to_owned());
+    let meant = match sound.split_once("://") {
+        Some((_, without_scheme)) if !old.contains("://") => without_scheme,
+        _ => &sound,
+    };
+    Err(if meant == new { mistake } else { mistake.meaning(new, meant) })
 }
 
 #[cfg(test)]

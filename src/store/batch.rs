@@ -81,6 +81,20 @@ impl Batch {
         })
     }
 
+    /// Frees its memory, and keeps which tables it was of.
+    pub fn forget_rows(&mut self) {
+        self.bytes = Vec::new();
+        self.cells = Vec::new();
+        self.unread.clear();
+        for segment in &mut self.segments {
+            segment.cells = 0..0;
+        }
+    }
+
+    pub fn row_count(&self) -> u64 {
+        self.segments.iter().map(|segment| self.rows_of(segment).len() as u64).sum()
+    }
+
     pub fn rows(&self) -> impl DoubleEndedIterator<Item = Row<'_>> {
         self.segments.iter().flat_map(|segment| self.rows_of(segment))
     }

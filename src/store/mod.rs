@@ -6,14 +6,16 @@
 mod batch;
 mod collation;
 pub mod dump;
+mod interface;
 mod key;
 pub mod mysql;
-mod shelf;
-mod source;
+mod query;
+mod row_cache;
 mod sql;
 mod table;
 
 pub use batch::{Batch, Row};
+pub use interface::{Part, Reading, Store, Turn};
 pub use key::{Key, UniqueEntry, md5_hex};
-pub use source::{Filter, Query, Source};
+pub use query::{Filter, Query};
 pub use table::{Charset, Column, KeyPart, Kind, Table, latin1_to_utf8, utf8_to_latin1};

@@ -2,8 +2,8 @@
 
 use bstr::ByteSlice;
 
-pub use super::readings::Unmendable;
-use super::readings::{MAX_WRAPPING, SizedItem, sole_reading, wraps_value};
+pub use super::length_choices::Unmendable;
+use super::length_choices::{MAX_WRAPPING, SizedItem, sole_reading, wraps_value};
 use super::{Edit, Span, placeholder, trimmed};
 
 /// What a damaged value needs, in its own positions.

@@ -12,21 +12,21 @@ pub mod entities;
 mod escapes;
 mod json;
 mod layout;
+mod length_choices;
 pub mod lengths;
 pub mod markup;
 mod percent;
 pub mod placeholder;
 mod prefilter;
-mod readings;
 pub mod serialized;
 mod slashes;
 mod text;
 mod walk;
 
 pub use edit::{Edit, splice};
-pub use prefilter::Prefilter;
+pub use prefilter::{Needles, Prefilter};
 pub use text::{Place, Proposal, Reach, Refusal, Text};
-pub use walk::{Options, rewrite};
+pub use walk::{Options, Permissions, rewrite};
 
 /// A range of bytes.
 pub type Span = std::ops::Range<usize>;

@@ -13,6 +13,35 @@ use super::{base64, hex_number};
 const REFERENCES: [&str; 7] =
     ["period;", "lowbar;", "UnderBar;", "fjlig;", "percnt;", "num;", "commat;"];
 
+/// What a value must hold, in some spelling, to be worth a look.
+#[derive(Clone, Default)]
+pub struct Needles {
+    texts: Vec<String>,
+    in_any_case: Vec<String>,
+    is_everything: bool,
+}
+
+impl Needles {
+    pub fn everything() -> Self {
+        Self { is_everything: true, ..Self::default() }
+    }
+
+    pub fn texts<T: Into<String>>(texts: impl IntoIterator<Item = T>) -> Self {
+        Self { texts: texts.into_iter().map(Into::into).collect(), ..Self::default() }
+    }
+
+    pub fn in_any_case<T: Into<String>>(texts: impl IntoIterator<Item = T>) -> Self {
+        Self { in_any_case: texts.into_iter().map(Into::into).collect(), ..Self::default() }
+    }
+
+    pub fn or(mut self, other: Self) -> Self {
+        self.texts.extend(other.texts);
+        self.in_any_case.extend(other.in_any_case);
+        self.is_everything |= other.is_everything;
+        self
+    }
+}
+
 pub struct Prefilter {
     /// `None` lets everything pass.
     needles: Option<AhoCorasick>,
@@ -29,18 +58,16 @@ impl Prefilter {
         Self { needles: None, shortest: 0 }
     }
 
-    /// Passes all bytes that may hold one of `texts` in some spelling.
-    pub fn new<T: AsRef<[u8]>>(texts: impl IntoIterator<Item = T>, ignore_case: bool) -> Self {
-        let (mut needles, mut shortest) = (Vec::new(), usize::MAX);
-        for text in texts {
-            let runs = text.as_ref().split(|&byte| !is_stable(byte)).filter(|run| !run.is_empty());
-            let Some(run) = runs.max_by_key(|run| (!matches!(*run, b"http" | b"https"), run.len()))
-            else {
-                return Self::everything();
-            };
-            shortest = shortest.min(run.len());
-            needles.extend(if ignore_case { every_case(run) } else { vec![run.to_vec()] });
-        }
+    pub fn new(wanted: &Needles) -> Self {
+        let (Some(exact), Some(in_any_case), false) =
+            (stable_runs(&wanted.texts), stable_runs(&wanted.in_any_case), wanted.is_everything)
+        else {
+            return Self::everything();
+        };
+        let shortest =
+            exact.iter().chain(&in_any_case).map(|run| run.len()).min().unwrap_or(usize::MAX);
+        let mut needles: Vec<Vec<u8>> = exact.iter().map(|run| run.to_vec()).collect();
+        needles.extend(in_any_case.iter().flat_map(|run| every_case(run)));
         needles.extend(
             base64::SHORTCODES.iter().chain(&REFERENCES).map(|name| name.as_bytes().to_vec()),
         );
@@ -57,6 +84,15 @@ impl Prefilter {
                 || memchr::memchr3_iter(b'%', b'#', b'@', bytes)
                     .any(|at| may_hide_text(&bytes[at..])))
     }
+}
+
+/// The most telling run of each text. `None` if one has no run.
+fn stable_runs(texts: &[String]) -> Option<Vec<&[u8]>> {
+    let best_runs = texts.iter().map(|text| {
+        let runs = text.as_bytes().split(|&byte| !is_stable(byte)).filter(|run| !run.is_empty());
+        runs.max_by_key(|run| (!matches!(*run, b"http" | b"https"), run.len()))
+    });
+    best_runs.collect()
 }
 
 /// Four bytes of the run in each mix of cases. The searcher's own option is not vectorised.

@@ -12,12 +12,24 @@ use super::{Edit, Prefilter, Span, base64, json, splice};
 /// Layers may nest this deep. It bounds the stack, and how often a byte is read.
 const MAX_LAYERS: usize = 32;
 
+/// Where a rule may edit. Elsewhere its edits are refused.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Permissions {
+    pub keys: bool,
+    pub objects: bool,
+    /// Only for a rule that knows the lengths to be wrong.
+    pub damaged: bool,
+}
+
+impl Default for Permissions {
+    fn default() -> Self {
+        Self { keys: false, objects: true, damaged: false }
+    }
+}
+
 pub struct Options<'a> {
     pub prefilter: &'a Prefilter,
-    pub edit_keys: bool,
-    pub edit_objects: bool,
-    /// Only for the rule that mends damaged values.
-    pub edit_damaged: bool,
+    pub may_edit: Permissions,
 }
 
 pub struct Rewritten<Note> {
@@ -115,7 +127,7 @@ impl<Note> Walk<'_, Note> {
         for proposal in proposals {
             let standing = if proposal.span.start < judged_to {
                 Standing::Dropped
-            } else if self.options.edit_damaged && *place == Place::Damaged {
+            } else if self.options.may_edit.damaged && *place == Place::Damaged {
                 // Stray brackets can make a length look like part of a JSON string.
                 Standing::Stands
             } else {
@@ -127,7 +139,9 @@ impl<Note> Walk<'_, Note> {
             match standing {
                 Standing::Dropped => {}
                 Standing::Tentative => tentative.push(proposal),
-                Standing::Refused(refusal) => drop(self.accept(proposal, Some(refusal), visit)),
+                Standing::Refused(refusal) => {
+                    self.accept(proposal, Some(refusal), visit);
+                }
                 Standing::Stands => {
                     claimed.push(proposal.span.clone());
                     edits.extend(self.accept(proposal, visit.refusal, visit));
@@ -150,7 +164,7 @@ impl<Note> Walk<'_, Note> {
             }
         }
         inner.sort_by_key(|pending| pending.edit.span.start);
-        if self.options.edit_keys {
+        if self.options.may_edit.keys {
             self.keep_keys_apart(&text, &mut inner);
         }
         if !tentative.is_empty() {
@@ -197,9 +211,9 @@ impl<Note> Walk<'_, Note> {
         self.saw_damage |= region.place == Place::Damaged;
         let refusal = (region
             .refusal
-            .filter(|_| !(self.options.edit_damaged && region.place == Place::Damaged)))
-        .or((region.in_object && !self.options.edit_objects).then_some(Refusal::InObject))
-        .or((region.key_of.is_some() && !self.options.edit_keys).then_some(Refusal::Key));
+            .filter(|_| !(self.options.may_edit.damaged && region.place == Place::Damaged)))
+        .or((region.in_object && !self.options.may_edit.objects).then_some(Refusal::InObject))
+        .or((region.key_of.is_some() && !self.options.may_edit.keys).then_some(Refusal::Key));
         let is_inert = region.place == Place::Inert;
         let is_comment = is_inert && text.bytes[..region.span.start].ends_with(b"<!--");
         let within = Within {

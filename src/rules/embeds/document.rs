@@ -103,7 +103,7 @@ impl Document<'_> {
                 Plan::Leave(_) => false,
             };
             working.extend(
-                (surely_shows && self.rule.charts.is_some() && self.is_free_markup)
+                (surely_shows && self.rule.settings.charts.get().is_some() && self.is_free_markup)
                     .then_some(embed),
             );
             match plan {

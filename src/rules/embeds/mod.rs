@@ -13,21 +13,22 @@ mod url;
 
 use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
+use std::sync::OnceLock;
 
 use bstr::ByteSlice;
 
 use self::document::Use;
 use self::look::Look;
 use self::url::{Asset, ChartUrl};
-use super::{Origin, Proposals};
+use super::{Cell, Memory, Proposals, Rule};
 use crate::finding::{Action, Detail, Finding};
 use crate::value::{
-    self, Edit, Place, Prefilter, Proposal, Reach, Span, Text, entities, has_word_at,
-    skip_back_while, skip_while,
+    self, Edit, Needles, Permissions, Place, Prefilter, Proposal, Reach, Span, Text, entities,
+    has_word_at, skip_back_while, skip_while,
 };
 
 pub const NAME: &str = "embeds";
-pub const NEEDLES: [&str; 3] = ["datawrapper", "Datawrapper", "DATAWRAPPER"];
+const NEEDLES: [&str; 3] = ["datawrapper", "Datawrapper", "DATAWRAPPER"];
 const UNCHECKED: &str = "unchecked, since the run is offline";
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -37,11 +38,13 @@ pub enum Style {
     Iframe,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Default)]
 pub struct Settings {
     pub style: Style,
     /// Embed blocks and bare addresses become raw HTML too.
     pub convert_oembeds: bool,
+    /// What the network said of each chart. Until that is set, the rule works offline.
+    pub charts: OnceLock<HashMap<String, Chart>>,
 }
 
 /// What the network said of a chart.
@@ -61,9 +64,7 @@ impl Official {
         let mut look = None;
         let options = value::Options {
             prefilter: &Prefilter::everything(),
-            edit_keys: false,
-            edit_objects: false,
-            edit_damaged: false,
+            may_edit: Permissions::default(),
         };
         value::rewrite::<()>(code.as_bytes(), &options, &mut |text, _| {
             if text.parent.is_none() {
@@ -79,9 +80,7 @@ impl Official {
 
 #[derive(Clone, Copy)]
 pub struct Embeds<'a> {
-    pub settings: Settings,
-    /// `None` when offline.
-    pub charts: Option<&'a HashMap<String, Chart>>,
+    pub settings: &'a Settings,
 }
 
 /// What the texts of one cell know of each other. A page builder shows them all on one page.
@@ -128,17 +127,16 @@ fn finding(
     Finding::new(NAME, action, reason).with(Detail::Chart { id: id.to_owned(), script_src })
 }
 
-fn use_of(text: &Text, origin: &Origin) -> Use {
+fn use_of(text: &Text, cell: &Cell) -> Use {
     let is_block_setting = text.ancestry().any(|(_, parent, at)| {
         let before = &parent.bytes[..at];
         parent.is_in_structure(at)
             && before.rfind("<!-- wp:").is_some_and(|start| !before[start..].contains_str("-->"))
     });
-    let is_widget =
-        origin.role == "options" && matches!(origin.name, b"widget_text" | b"widget_block");
-    if is_block_setting || origin.name.starts_with(b"_oembed_") {
+    let is_widget = cell.role == "options" && matches!(cell.name, b"widget_text" | b"widget_block");
+    if is_block_setting || cell.name.starts_with(b"_oembed_") {
         Use::Mirror
-    } else if is_widget || (origin.is_post_content() && text.parent.is_none()) {
+    } else if is_widget || (cell.is_post_content() && text.parent.is_none()) {
         Use::Content
     } else {
         Use::Field
@@ -148,7 +146,7 @@ fn use_of(text: &Text, origin: &Origin) -> Use {
 impl Embeds<'_> {
     /// The chart if the network has been asked, or the finding that says why it must be left.
     fn chart(&self, id: &str) -> Result<Option<&Chart>, Finding> {
-        match self.charts.map(|charts| charts.get(id)) {
+        match self.settings.charts.get().map(|charts| charts.get(id)) {
             None => Ok(None),
             Some(Some(Chart::Unusable { action, reason })) => {
                 Err(finding(id, *action, *reason, String::new()))
@@ -162,45 +160,62 @@ impl Embeds<'_> {
             Some(served) => Ok(served),
         }
     }
+}
 
-    pub fn scan(&self, text: &Text, origin: &Origin, page: &mut Page, out: &mut Proposals) {
+impl Rule for Embeds<'_> {
+    fn name(&self) -> &'static str {
+        NAME
+    }
+
+    fn needles(&self) -> Needles {
+        Needles::texts(NEEDLES)
+    }
+
+    fn needs_second_look(&self, memory: &mut Memory) -> bool {
+        memory.is_used() && memory.get::<Page>().needs_second_pass()
+    }
+
+    fn scan(&self, text: &Text, cell: &Cell, memory: &mut Memory, out: &mut Proposals) {
         let is_mentioned = NEEDLES.iter().any(|needle| text.bytes.contains_str(needle));
         if !is_mentioned || text.is_wrapper() || text.within.code || text.within.comment {
             return;
         }
+        let page = memory.get::<Page>();
         let is_whole_of_parent = |(parent, _): (&Text, usize)| {
             parent.is_wrapper() || parent.bytes.trim().find_byteset(b" <\n").is_none()
         };
         let is_link = |(tag, _): (&[u8], &[u8])| {
             ["<a ", "<link ", "<meta "].iter().any(|name| has_word_at(tag, 0, name.as_bytes()))
         };
-        let is_field = !origin.is_post_content() || text.parent.is_some();
+        let is_field = !cell.is_post_content() || text.parent.is_some();
         let is_whole_url =
             is_field && !text.bytes.contains(&b'\n') && ChartUrl::parse(text.bytes).is_some();
         match text.place {
             _ if text.attribute().is_some_and(is_link) => {}
             _ if text.within.attribute || text.within.script => {
-                self.scan_addresses(text, origin, page, out)
+                self.scan_addresses(text, cell, page, out)
             }
             // A reader's comment never gains markup.
-            _ if origin.is_comment() => {}
+            _ if cell.is_comment() => {}
             Place::Prose => {}
             Place::Unescaped if !text.parent.is_some_and(is_whole_of_parent) => {}
-            _ if is_whole_url => self.scan_addresses(text, origin, page, out),
+            _ if is_whole_url => self.scan_addresses(text, cell, page, out),
             // A plugin may store its code escaped, and unescape it for the page.
             _ if is_field && !text.bytes.contains(&b'<') && !text.bytes.contains_str("[embed") => {
                 if text.bytes.contains_str("&lt;") {
-                    self.scan_addresses(text, origin, page, out);
+                    self.scan_addresses(text, cell, page, out);
                 }
             }
-            _ => document::mend(self, text, use_of(text, origin), page, out),
+            _ => document::mend(self, text, use_of(text, cell), page, out),
         }
     }
+}
 
+impl Embeds<'_> {
     /// Where markup cannot stand, only addresses are mended.
-    fn scan_addresses(&self, text: &Text, origin: &Origin, page: &mut Page, out: &mut Proposals) {
+    fn scan_addresses(&self, text: &Text, cell: &Cell, page: &mut Page, out: &mut Proposals) {
         // In a post, an escaped iframe is visible text, and needs no resize script.
-        let is_visible_text = origin.is_post_content()
+        let is_visible_text = cell.is_post_content()
             && text.ancestry().any(|(inner, ..)| *inner.place == Place::Prose);
         let bytes = text.bytes;
         // Anywhere else, the regions that hold an address are scanned on their own.

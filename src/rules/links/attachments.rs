@@ -7,7 +7,7 @@ use bstr::ByteSlice;
 use super::ladder::Ladder;
 use super::{Links, NAME};
 use crate::finding::{Action, Finding};
-use crate::rules::Origin;
+use crate::rules::{Cell, Rule};
 use crate::site::{COMPANION_KEYS, Media, split_path};
 use crate::value::{Edit, Place, Proposal, Reach, Text, skip_back_while};
 
@@ -55,8 +55,8 @@ pub struct AttachedFile {
 }
 
 impl AttachedFile {
-    pub fn of(text: &Text, origin: &Origin, media: &Media) -> Option<Self> {
-        let owner = origin.attachment.filter(|_| is_file_name(text) && !text.bytes.is_empty())?;
+    pub fn of(text: &Text, cell: &Cell, media: &Media) -> Option<Self> {
+        let owner = cell.attachment.filter(|_| is_file_name(text) && !text.bytes.is_empty())?;
         let path = match media.folder_of(owner) {
             Some(folder) if !text.bytes.contains(&b'/') && !folder.is_empty() => {
                 [folder, text.bytes].join(&b'/')
@@ -74,7 +74,7 @@ impl Links<'_> {
         file: &AttachedFile,
         site: usize,
     ) -> Option<Proposal<Finding>> {
-        (self.mends_attachments(site) && !self.media[site].evidence().contains(&file.path))
+        (self.reads_attachments(site) && !self.media[site].evidence().contains(&file.path))
             .then_some(())?;
         let is_ours = |found: &Vec<u8>| {
             self.claims[site].0.get(found).is_none_or(|claim| claim.as_ref() == Some(&file.path))

@@ -10,7 +10,7 @@ use anyhow::{Context, Result, bail};
 use percent_encoding::percent_decode_str;
 
 use super::places::Places;
-use crate::rules::Origin;
+use crate::rules::Cell;
 use crate::site::{Address, Media};
 
 #[derive(Clone, Debug, Default)]
@@ -159,12 +159,12 @@ impl Choices {
     }
 
     /// A report's choice was made for a broken link, and does not hold where it `works`.
-    pub fn get(&self, origin: &Origin, site: usize, path: &[u8], works: bool) -> Option<&Target> {
+    pub fn get(&self, cell: &Cell, site: usize, path: &[u8], works: bool) -> Option<&Target> {
         if self.listed.is_empty() && (works || self.by_row.is_empty()) {
             return None;
         }
         let place =
-            (origin.table.to_owned(), origin.key.to_owned(), Upload { site, path: path.to_vec() });
+            (cell.table.to_owned(), cell.key.to_owned(), Upload { site, path: path.to_vec() });
         let upload = &place.2;
         self.listed
             .get(upload)

@@ -9,10 +9,10 @@ use super::choices::Target;
 use super::find::Link;
 use super::ladder::{self, Outcome};
 use super::pattern::is_pattern;
-use super::places::Place;
+use super::places::UploadsPlace;
 use super::{Links, NAME, hint};
 use crate::finding::{Action, Finding};
-use crate::rules::Origin;
+use crate::rules::Cell;
 use crate::site::{Media, file_name, spellings, split_path};
 use crate::value::{Edit, Proposal, Reach, Text};
 
@@ -66,8 +66,8 @@ pub struct Judge<'a> {
     pub links: &'a Links<'a>,
     pub text: &'a Text<'a>,
     pub link: &'a Link<'a>,
-    pub place: &'a Place<'a>,
-    pub origin: &'a Origin<'a>,
+    pub place: &'a UploadsPlace<'a>,
+    pub cell: &'a Cell<'a>,
 }
 
 impl Judge<'_> {
@@ -119,7 +119,7 @@ impl Judge<'_> {
 
     /// The first reading whose file exists, else the first that the ladder has a file for.
     fn best_candidate(&self) -> Option<Candidate> {
-        let Self { links, text, link, place, origin } = *self;
+        let Self { links, text, link, place, cell } = *self;
         let mut candidates = Vec::new();
         for end in link.ends() {
             let Some(spelled) = link.path_until(end).get(place.length..).map(<[u8]>::to_vec) else {
@@ -138,7 +138,7 @@ impl Judge<'_> {
         }
         let ladder = links.ladder(place.site);
         // Another site's namesake, or another host's, is no evidence.
-        let may_move = place.site == origin.site && !place.is_foreign;
+        let may_move = place.site == cell.site && !place.is_foreign;
         for candidate in &mut candidates {
             let is_unknown_site =
                 links.network.install.is_network && candidate.path.starts_with(b"sites/");
@@ -152,11 +152,11 @@ impl Judge<'_> {
     }
 
     fn verdict(&self, candidate: &Candidate) -> Verdict {
-        let Self { links, link, place, origin, .. } = *self;
+        let Self { links, link, place, cell, .. } = *self;
         let Candidate { spelled, path, .. } = candidate;
         let exists = candidate.outcome == Outcome::Exists;
         let mut outcome = candidate.outcome.clone();
-        if let Some((site, renames)) = &links.import {
+        if let Some((site, renames)) = links.settings.imported.get() {
             let is_ours = *site == place.site && !place.is_foreign;
             match renames.outcome(path, &outcome, place.works).filter(|_| is_ours) {
                 Some(renamed) => outcome = renamed,
@@ -174,7 +174,7 @@ impl Judge<'_> {
             return Verdict::Count(Finding::new(NAME, Action::Elsewhere, host));
         }
         let is_served = (exists && place.works) || self.lies_beside_uploads(path);
-        match links.choices.get(origin, place.site, path, is_served) {
+        match links.choices.get(cell, place.site, path, is_served) {
             Some(Target::Url(url)) => return Verdict::Replace { url: url.clone() },
             Some(Target::Path(chosen)) => {
                 let reason = (chosen != path).then_some(CHOSEN);

@@ -10,6 +10,8 @@ mod pattern;
 mod places;
 mod renames;
 
+use std::sync::OnceLock;
+
 use aho_corasick::AhoCorasick;
 use anyhow::{Result, bail};
 
@@ -22,18 +24,20 @@ use self::judge::Judge;
 use self::ladder::Ladder;
 use self::places::Places;
 pub use self::renames::Renames;
-use super::{Origin, Proposals};
+use super::{Cell, Memory, Proposals, Rule};
 use crate::site::{Address, Media, Network};
-use crate::value::Text;
+use crate::value::{Needles, Text};
 
 pub const NAME: &str = "links";
 
-#[derive(Clone, Debug, Default)]
+#[derive(Default)]
 pub struct Settings {
     pub old_hosts: Vec<Address>,
     pub keep_relative: bool,
     pub apply_unverified: bool,
     pub map: Map,
+    /// An import sets it, with the position of its site. Only the links to its files are then looked at.
+    pub imported: OnceLock<(usize, Renames)>,
 }
 
 pub struct Links<'a> {
@@ -45,8 +49,6 @@ pub struct Links<'a> {
     finder: AhoCorasick,
     choices: Choices,
     claims: Vec<Claims>,
-    /// During an import, only the links to its files are looked at.
-    import: Option<(usize, Renames)>,
 }
 
 impl<'a> Links<'a> {
@@ -74,34 +76,35 @@ impl<'a> Links<'a> {
             needles,
             choices,
             claims,
-            import: None,
         })
-    }
-
-    pub fn for_import(self, site: usize, renames: Renames) -> Self {
-        Self { import: Some((site, renames)), ..self }
-    }
-
-    pub fn needles(&self) -> impl Iterator<Item = &str> {
-        self.needles.iter().map(String::as_str)
-    }
-
-    pub fn needs_row_keys(&self) -> bool {
-        self.choices.has_rows()
-    }
-
-    /// Only a folder can show that an attachment's own file name is wrong.
-    pub fn mends_attachments(&self, site: usize) -> bool {
-        self.import.is_none() && self.media[site].disk.is_some()
     }
 
     fn ladder(&self, site: usize) -> Ladder<'a> {
         Ladder::new(&self.network.sites[site], &self.media[site])
     }
+}
 
-    pub fn scan(&self, text: &Text, origin: &Origin, out: &mut Proposals) {
-        if let Some(file) = AttachedFile::of(text, origin, &self.media[origin.site]) {
-            return out.extend(self.mend_file_name(text, &file, origin.site));
+impl Rule for Links<'_> {
+    fn name(&self) -> &'static str {
+        NAME
+    }
+
+    fn needles(&self) -> Needles {
+        Needles::texts(&self.needles)
+    }
+
+    fn needs_row_keys(&self) -> bool {
+        self.choices.has_rows()
+    }
+
+    /// Only a folder can show that an attachment's own file name is wrong.
+    fn reads_attachments(&self, site: usize) -> bool {
+        self.settings.imported.get().is_none() && self.media[site].disk.is_some()
+    }
+
+    fn scan(&self, text: &Text, cell: &Cell, _: &mut Memory, out: &mut Proposals) {
+        if let Some(file) = AttachedFile::of(text, cell, &self.media[cell.site]) {
+            return out.extend(self.mend_file_name(text, &file, cell.site));
         }
         let mut done = 0;
         for hit in self.finder.find_iter(text.bytes).take_while(|_| !text.is_wrapper()) {
@@ -110,11 +113,11 @@ impl<'a> Links<'a> {
             }
             let Some(link) = Link::around(text, hit.start(), done) else { continue };
             let Some(place) =
-                self.places.find(link.host(), &link.path_until(link.limit), origin.site)
+                self.places.find(link.host(), &link.path_until(link.limit), cell.site)
             else {
                 continue;
             };
-            let judge = Judge { links: self, text, link: &link, place: &place, origin };
+            let judge = Judge { links: self, text, link: &link, place: &place, cell };
             if let Some(proposal) = judge.proposal() {
                 done = proposal.span.end;
                 out.push(proposal);

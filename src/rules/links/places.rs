@@ -10,7 +10,7 @@ use crate::site::{Address, Network, UploadsBase, is_dated};
 /// More segments than any address of an uploads folder has.
 const MAX_SEGMENTS: usize = 12;
 
-pub struct Place<'a> {
+pub struct UploadsPlace<'a> {
     pub site: usize,
     pub base: &'a Address,
     /// The bytes of the link's path that lead to the uploads folder, with the slash after it.
@@ -78,7 +78,12 @@ impl<'a> Places<'a> {
     }
 
     /// `host` is `None` for a root-relative link. `row_site` is the site that stores the link.
-    pub fn find(&self, host: Option<&str>, path: &[u8], row_site: usize) -> Option<Place<'a>> {
+    pub fn find(
+        &self,
+        host: Option<&str>,
+        path: &[u8],
+        row_site: usize,
+    ) -> Option<UploadsPlace<'a>> {
         let slashes: Vec<usize> = memchr::memchr_iter(b'/', path).take(MAX_SEGMENTS).collect();
         let lower = path[..*slashes.last()?].to_ascii_lowercase();
         let best =
@@ -105,7 +110,7 @@ impl<'a> Places<'a> {
             let works =
                 base.works && *with_single_slashes(&path[..end]) == *base.address.path.as_bytes();
             let may_be_main_sites = site > 0 && !base.works && !base.dated_only;
-            return Some(Place {
+            return Some(UploadsPlace {
                 site,
                 base: &base.address,
                 length: end + 1,
@@ -126,7 +131,7 @@ impl<'a> Places<'a> {
             old.has_host(host) && (old.path.is_empty() || path[..from].starts_with_str(&old.path))
         };
         let is_foreign = !self.old_hosts.iter().any(is_former);
-        Some(Place {
+        Some(UploadsPlace {
             site,
             base: &base.address,
             length: end + 1,

@@ -2,15 +2,13 @@
 
 use std::fs::File;
 use std::io::{self, Cursor, Read};
-use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
+use crate::unix;
 use anyhow::{Context, Result, anyhow, bail};
 use bstr::ByteSlice;
 use flate2::read::MultiGzDecoder;
-use rustix::buffer::spare_capacity;
-use rustix::io::{pread, retry_on_intr};
 
 use crate::pipeline::lock;
 
@@ -95,7 +93,7 @@ impl Input {
             Content::File(file) => {
                 let mut start = FromStart { file: file.clone(), at: 0 };
                 let (unpacked, mut magic) = (unpack(Box::new(start.clone()))?, [0; 2]);
-                if file.read_at(&mut magic, 0)? == 2 && magic != GZIP {
+                if unix::read_at(file, &mut magic, 0)? == 2 && magic != GZIP {
                     return Ok(Box::new(move |count, bytes| Ok(start.fill(count, bytes)?)));
                 }
                 unpacked
@@ -120,7 +118,7 @@ impl FromStart {
     /// Unlike `Read`, this need not clear the room first.
     fn fill(&mut self, count: usize, bytes: &mut Vec<u8>) -> io::Result<bool> {
         bytes.reserve(count);
-        let read = retry_on_intr(|| pread(&self.file, spare_capacity(bytes), self.at))?;
+        let read = unix::append_from(&self.file, bytes, self.at)?;
         self.at += read as u64;
         Ok(read > 0)
     }
@@ -128,7 +126,7 @@ impl FromStart {
 
 impl Read for FromStart {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.file.read_at(buffer, self.at).inspect(|&count| self.at += count as u64)
+        unix::read_at(&self.file, buffer, self.at).inspect(|&count| self.at += count as u64)
     }
 }
 

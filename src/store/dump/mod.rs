@@ -1,6 +1,6 @@
 //! A `.sql` or `.sql.gz` file as a store.
 //!
-//! A first pass, the survey, proves that the file is whole, learns its tables, and shelves the
+//! A first pass, the survey, proves that the file is whole, learns its tables, and caches the
 //! few rows that describe the site. Later passes hand out the file as batches, every byte in one.
 
 mod batches;
@@ -21,8 +21,8 @@ use self::chunks::{Chunk, Chunks};
 use self::input::Input;
 pub use self::output::Output;
 use self::schema::Schema;
-use super::shelf::Shelf;
-use super::{Batch, Query, Table};
+use super::row_cache::RowCache;
+use super::{Batch, Column, Query, Reading, Row, Store, Table, Turn, collation};
 use crate::pipeline;
 
 const NO_ROOM: &str = "cannot write a temporary file; set TMPDIR to a folder with room";
@@ -32,8 +32,9 @@ pub struct Dump {
     schema: Schema,
     /// Those of the chosen database.
     tables: Vec<Arc<Table>>,
-    shelf: Shelf,
+    row_cache: RowCache,
     notices: Vec<String>,
+    /// In bytes, when unpacked.
     size: u64,
 }
 
@@ -46,8 +47,8 @@ impl Dump {
     pub fn open(path: &Path, queries: &[&'static Query], stream: Option<IsEnough>) -> Result<Self> {
         let mut input = Input::open(path, stream.is_some())?;
         loop {
-            let (mut batcher, mut shelf, mut size) =
-                (Batcher::new(Schema::default(), input.is_stream()), Shelf::default(), 0);
+            let (mut batcher, mut row_cache, mut size) =
+                (Batcher::new(Schema::default(), input.is_stream()), RowCache::default(), 0);
             // One chunk is read while the one before it is parsed.
             pipeline::in_turns(
                 chunks(&input, true)?,
@@ -61,44 +62,26 @@ impl Dump {
                         .flatten()
                     {
                         size += batch.bytes.len() as u64;
-                        shelf.store(&batch, queries).context(NO_ROOM)?;
+                        row_cache.store(&batch, queries).context(NO_ROOM)?;
                     }
                     Ok(true)
                 },
             )?;
-            shelf.flush().context(NO_ROOM)?;
+            row_cache.flush().context(NO_ROOM)?;
             let (schema, notices) = batcher.parser.finish();
             let tables = schema.tables();
             if stream.is_none_or(|is_enough| is_enough(&tables)) || !input.read_ahead()? {
-                return Ok(Self { input, schema, tables, shelf, notices, size });
+                return Ok(Self { input, schema, tables, row_cache, notices, size });
             }
         }
-    }
-
-    pub fn tables(&self) -> &[Arc<Table>] {
-        &self.tables
     }
 
     pub fn choose_database(&mut self, name: &str) {
         self.tables.retain(|table| table.database == name);
     }
 
-    pub fn is_stream(&self) -> bool {
-        self.input.is_stream()
-    }
-
-    /// What the survey found odd.
-    pub fn notices(&self) -> &[String] {
-        &self.notices
-    }
-
-    /// In bytes, when unpacked. Unknown for a stream.
-    pub fn size(&self) -> Option<u64> {
-        (!self.is_stream()).then_some(self.size)
-    }
-
     /// The dump from its start, every byte in one batch.
-    pub fn batches(&self) -> Result<impl Iterator<Item = Result<Batch>> + Send> {
+    fn batches(&self) -> Result<impl Iterator<Item = Result<Batch>> + Send> {
         let mut batcher = Batcher::new(self.schema.clone(), false);
         Ok(chunks(&self.input, false)?.filter_map(move |chunk| {
             chunk
@@ -106,15 +89,73 @@ impl Dump {
                 .transpose()
         }))
     }
+}
 
-    pub(super) fn read(
+impl Store for Dump {
+    fn tables(&self) -> &[Arc<Table>] {
+        &self.tables
+    }
+
+    fn is_whole(&self) -> bool {
+        !self.input.is_stream()
+    }
+
+    fn scans_in_order(&self) -> bool {
+        false
+    }
+
+    fn notices(&self) -> &[String] {
+        &self.notices
+    }
+
+    /// It may be from a server that does.
+    fn may_fold_table_names(&self) -> bool {
+        true
+    }
+
+    fn scan_in_turns<'a>(
+        &self,
+        reading: Reading,
+        work: &(dyn Fn(Batch) -> Result<Turn<'a>> + Sync),
+    ) -> Result<bool> {
+        (reading.start)(self.is_whole().then_some(self.size));
+        let work = |batch: Batch| {
+            let table = batch.segments.last().map_or("", |segment| &segment.table.name);
+            (reading.advance)(table, batch.bytes.len() as u64);
+            work(batch)
+        };
+        pipeline::in_turns(self.batches()?, work, |turn| turn())
+    }
+
+    fn each_row(&self, table: &Arc<Table>, visit: &mut dyn FnMut(Row) -> Result<()>) -> Result<()> {
+        let is_wanted =
+            |row: &Row| row.table.name == table.name && row.table.database == table.database;
+        for batch in self.batches()? {
+            batch?.rows().filter(is_wanted).try_for_each(&mut *visit)?;
+        }
+        Ok(())
+    }
+
+    fn weights(&self, _: &Table, column: &Column, texts: &[&[u8]]) -> Result<Vec<Vec<u8>>> {
+        let weight = |text: &&[u8]| {
+            let folded = collation::fold(&column.collation, &String::from_utf8_lossy(text));
+            if collation::pads(&column.collation) {
+                folded.trim_end_matches(' ').into()
+            } else {
+                folded.into_bytes()
+            }
+        };
+        Ok(texts.iter().map(weight).collect())
+    }
+
+    fn look_up(
         &self,
         table: &Table,
         query: &Query,
         ids: Option<&[u64]>,
         visit: &mut dyn FnMut(&[&[u8]]),
     ) -> Result<()> {
-        self.shelf
+        self.row_cache
             .read(table, query, ids, &mut |_, cells| visit(cells))
             .context("cannot read a temporary file")
     }

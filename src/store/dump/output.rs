@@ -2,7 +2,6 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, IoSlice, Write};
-use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
@@ -49,7 +48,7 @@ impl Draft {
             }
             fs::remove_file(&path)?;
         }
-        let file = File::options().write(true).create_new(true).mode(0o600).open(&path)?;
+        let file = crate::unix::private_file().write(true).create_new(true).open(&path)?;
         let _ = file.try_lock();
         Ok(Self { path, file, early: EarlySync::default() })
     }

@@ -7,10 +7,10 @@ use anyhow::{Context, Result};
 use bstr::ByteSlice;
 
 use super::Connection;
-use super::statements::Sql;
+use super::statements::{Locking, Sql};
 use crate::store::sql::lexer::Lexer;
 use crate::store::sql::{Dialect, definition, identifier};
-use crate::store::{Batch, Column, Key, Kind, Query, Table};
+use crate::store::{Batch, Column, Key, Kind, Query, Row, Table};
 
 /// A batch ends after the row that takes it past this size.
 const BATCH_BYTES: usize = 2 << 20;
@@ -20,14 +20,21 @@ const IDS_A_QUERY: usize = 2000;
 #[derive(Clone)]
 pub struct Stretch {
     pub table: Arc<Table>,
-    pub after: Option<Key>,
+    after: Option<Key>,
     until: Option<Key>,
 }
 
 impl Stretch {
-    pub fn whole(table: &Arc<Table>) -> Self {
-        Self { table: table.clone(), after: None, until: None }
+    pub fn from_key(table: &Arc<Table>, after: Option<Key>) -> Self {
+        Self { table: table.clone(), after, until: None }
     }
+}
+
+/// The server's rough count.
+#[derive(Clone, Copy, Default)]
+pub struct Estimate {
+    pub rows: u64,
+    pub bytes: u64,
 }
 
 impl Connection {
@@ -59,20 +66,31 @@ impl Connection {
         Ok(rows.into_iter().flatten().nth(1).unwrap_or_default())
     }
 
-    /// The server's rough count of each table's rows and bytes.
-    pub fn estimates(&mut self) -> Result<HashMap<String, (u64, u64)>> {
+    pub(super) fn estimates(&mut self) -> Result<HashMap<String, Estimate>> {
         let rows = self.texts(include_str!("../../../sql/estimates.sql"))?;
-        Ok(rows
-            .into_iter()
-            .filter_map(|row| {
-                Some((row.first()?.clone(), (row.get(1)?.parse().ok()?, row.get(2)?.parse().ok()?)))
-            })
-            .collect())
+        let estimate = |row: Vec<String>| {
+            let [table, rows, bytes] = row.try_into().ok()?;
+            Some((table, Estimate { rows: rows.parse().ok()?, bytes: bytes.parse().ok()? }))
+        };
+        Ok(rows.into_iter().filter_map(estimate).collect())
+    }
+
+    pub fn each_row(
+        &mut self,
+        table: &Arc<Table>,
+        visit: &mut dyn FnMut(Row) -> Result<()>,
+    ) -> Result<()> {
+        let mut visited = Ok(());
+        self.scan(&Stretch::from_key(table, None), 5000, &mut |batch| {
+            visited = batch.rows().try_for_each(&mut *visit);
+            visited.is_ok()
+        })?;
+        visited
     }
 
     /// Cuts a stretch into `count` of equal range, which several connections can read at once.
     /// Only a key of one integer can be cut.
-    pub fn cut(&mut self, whole: Stretch, count: u64) -> Result<Vec<Stretch>> {
+    pub(super) fn cut(&mut self, whole: Stretch, count: u64) -> Result<Vec<Stretch>> {
         let table = &whole.table;
         let Some(key) = table
             .key
@@ -115,7 +133,7 @@ impl Connection {
 
     /// Hands out rows in the order of the key, until `emit` returns false. Pages start after the
     /// last key, never at an offset, so no change to the table makes them skip a row.
-    pub fn scan(
+    pub(super) fn scan(
         &mut self,
         stretch: &Stretch,
         rows_a_batch: usize,
@@ -128,15 +146,14 @@ impl Connection {
                 Sql::select(table, if table.is_transactional { "" } else { "SQL_BUFFER_RESULT " });
             if table.has_usable_key() {
                 sql.text(" WHERE TRUE");
-                after
-                    .iter()
-                    .for_each(|after| _ = sql.text(" AND (").key_is_after(table, after).text(")"));
-                stretch
-                    .until
-                    .iter()
-                    .for_each(|until| _ = sql.text(" AND NOT ").key_is_after(table, until));
+                if let Some(after) = &after {
+                    sql.text(" AND (").key_is_after(table, after).text(")");
+                }
+                if let Some(until) = &stretch.until {
+                    sql.text(" AND NOT ").key_is_after(table, until);
+                }
                 sql.text(" ORDER BY ")
-                    .join(",", &table.key, |sql, &index| _ = sql.name(&table.columns[index].name));
+                    .names(table.key.iter().map(|&index| table.columns[index].name.as_str()));
                 sql.text(&format!(" LIMIT {rows_a_batch}"));
             }
             let (mut batch, mut count) = (Batch::of_table(table), 0);
@@ -162,13 +179,13 @@ impl Connection {
         }
     }
 
-    /// The rows with these keys as they are now. `lock` holds them until the transaction ends.
-    pub fn fetch(&mut self, table: &Arc<Table>, keys: &[&Key], lock: bool) -> Result<Batch> {
+    /// The rows with these keys as they are now.
+    pub fn fetch(&mut self, table: &Arc<Table>, keys: &[&Key], locking: Locking) -> Result<Batch> {
         let mut batch = Batch::of_table(table);
         if !table.has_usable_key() {
             let wanted: HashSet<&Key> = keys.iter().copied().collect();
             let mut sql = Sql::select(table, "");
-            sql.text(if lock { " FOR UPDATE" } else { "" });
+            sql.locking(locking);
             let read = self.query(&sql.0, |cells| {
                 let values: Vec<_> = cells.iter().collect();
                 if wanted.contains(&Key::of_whole_row(table, |column| values[column])) {
@@ -181,11 +198,7 @@ impl Connection {
         }
         for keys in keys.chunks((IDS_A_QUERY / table.key.len().max(1).pow(2)).max(1)) {
             let mut sql = Sql::select(table, "");
-            sql.text(" WHERE ").key_is_any(table, keys.iter().copied()).text(if lock {
-                " FOR UPDATE"
-            } else {
-                ""
-            });
+            sql.text(" WHERE ").key_is_any(table, keys.iter().copied()).locking(locking);
             let read = self.query(&sql.0, |cells| {
                 batch.push_row(cells.iter());
                 true
@@ -221,7 +234,7 @@ impl Connection {
                     text
                 };
                 sql.text("WEIGHT_STRING(CONVERT(").string(text).text(" USING ").name(charset);
-                sql.text(") COLLATE ").name(collation).text(")");
+                sql.text(") COLLATE ").name(collation).text(")")
             });
             let read = self.query(&sql.0, |cells| {
                 weights.extend(cells.iter().map(|cell| cell.unwrap_or_default().to_vec()));
@@ -239,24 +252,23 @@ impl Connection {
         ids: Option<&[u64]>,
         visit: &mut dyn FnMut(&[&[u8]]),
     ) -> Result<()> {
-        let column = |sql: &mut Sql, name: &str| {
-            _ = if table.column(name).is_some() { sql.name(name) } else { sql.text("NULL") }
-        };
+        let column =
+            |name: &str| table.column(name).map_or("NULL".to_owned(), |_| identifier(name));
         let chunks: Vec<_> =
             ids.map_or_else(|| vec![None], |ids| ids.chunks(IDS_A_QUERY).map(Some).collect());
         for ids in chunks {
             let mut sql = Sql::new("SELECT ");
-            sql.join(",", query.columns, |sql, name| column(sql, name))
+            sql.join(",", query.columns, |sql, name| sql.text(&column(name)))
                 .text(" FROM ")
                 .name(&table.name)
                 .text(" WHERE TRUE");
             if let Some(filter) = query.only {
-                column(sql.text(" AND "), filter.column());
+                sql.text(" AND ").text(&column(filter.column()));
                 sql.passes(filter);
             }
             if let Some(ids) = ids {
-                column(sql.text(" AND "), query.columns[0]);
-                sql.text(" IN (").join(",", ids, |sql, id| _ = sql.text(&id.to_string())).text(")");
+                sql.text(" AND ").text(&column(query.columns[0]));
+                sql.text(" IN (").join(",", ids, |sql, id| sql.text(&id.to_string())).text(")");
             }
             let read = self.query(&sql.0, |cells| {
                 visit(&cells.iter().map(Option::unwrap_or_default).collect::<Vec<_>>());

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result};
 
 use super::Connection;
-use super::statements::Sql;
+use super::statements::{Locking, Sql};
 
 /// A column's name and its value.
 pub type Field<'a> = (&'a str, &'a str);
@@ -11,7 +11,7 @@ pub type Field<'a> = (&'a str, &'a str);
 fn matching(sql: &mut Sql, table: &str, fields: &[Field]) {
     sql.text(" FROM ").name(table).text(" WHERE ");
     sql.join(" AND ", fields, |sql, (name, value)| {
-        _ = sql.name(name).text("=").string(value.as_bytes())
+        sql.name(name).text("=").string(value.as_bytes())
     });
 }
 
@@ -20,7 +20,7 @@ impl Connection {
     pub fn insert(&mut self, table: &str, fields: &[Field]) -> Result<u64> {
         let mut sql = Sql::new("INSERT INTO ");
         sql.name(table).text(" SET ").join(",", fields, |sql, (name, value)| {
-            _ = sql.name(name).text("=").string(value.as_bytes())
+            sql.name(name).text("=").string(value.as_bytes())
         });
         self.execute(&sql.0).with_context(|| format!("cannot insert into {table}"))?;
         self.last_insert_id().with_context(|| {
@@ -28,23 +28,24 @@ impl Connection {
         })
     }
 
-    /// Some columns of the rows that have these fields, locked until the transaction ends if asked.
+    /// Some columns of the rows that have these fields.
     pub fn find(
         &mut self,
         table: &str,
         columns: &[&str],
         fields: &[Field],
-        lock: bool,
+        locking: Locking,
     ) -> Result<Vec<Vec<String>>> {
         let mut sql = Sql::new("SELECT ");
-        matching(sql.join(",", columns, |sql, name| _ = sql.name(name)), table, fields);
-        sql.text(if lock { " FOR UPDATE" } else { "" });
+        matching(sql.names(columns.iter().copied()), table, fields);
+        sql.locking(locking);
         self.texts(&sql.0).with_context(|| format!("cannot read {table}"))
     }
 
     pub fn delete(&mut self, table: &str, fields: &[Field]) -> Result<()> {
         let mut sql = Sql::new("DELETE");
         matching(&mut sql, table, fields);
-        self.execute(&sql.0).map(drop).with_context(|| format!("cannot delete from {table}"))
+        self.execute(&sql.0).with_context(|| format!("cannot delete from {table}"))?;
+        Ok(())
     }
 }

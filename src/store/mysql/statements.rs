@@ -5,6 +5,13 @@ use crate::store::sql::identifier;
 use crate::store::sql::literal::write_for_server;
 use crate::store::{Column, Filter, Key, Kind, Table};
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Locking {
+    None,
+    /// Until the transaction ends.
+    ForUpdate,
+}
+
 /// A statement under construction. Names and values get into it only through these methods.
 #[derive(Default)]
 pub struct Sql(pub Vec<u8>);
@@ -17,6 +24,14 @@ impl Sql {
     pub fn text(&mut self, text: &str) -> &mut Self {
         self.0.extend_from_slice(text.as_bytes());
         self
+    }
+
+    pub fn locking(&mut self, locking: Locking) -> &mut Self {
+        self.text(if locking == Locking::ForUpdate { " FOR UPDATE" } else { "" })
+    }
+
+    pub fn names<'a>(&mut self, names: impl IntoIterator<Item = &'a str>) -> &mut Self {
+        self.join(",", names, |sql, name| sql.name(name))
     }
 
     pub fn name(&mut self, name: &str) -> &mut Self {
@@ -41,7 +56,7 @@ impl Sql {
         &mut self,
         separator: &str,
         items: impl IntoIterator<Item = T>,
-        mut write: impl FnMut(&mut Self, T),
+        mut write: impl FnMut(&mut Self, T) -> &mut Self,
     ) -> &mut Self {
         for (index, item) in items.into_iter().enumerate() {
             write(self.text(if index == 0 { "" } else { separator }), item);
@@ -54,7 +69,7 @@ impl Sql {
         match filter {
             Filter::OneOf(_, values) => self
                 .text(" IN (")
-                .join(",", values, |sql, value| _ = sql.string(value.as_bytes()))
+                .join(",", values, |sql, value| sql.string(value.as_bytes()))
                 .text(")"),
             Filter::EndsWith(_, end) => self.text(" LIKE ").string(format!("%{end}").as_bytes()),
         }
@@ -63,11 +78,7 @@ impl Sql {
     pub fn select(table: &Table, modifier: &str) -> Self {
         let mut sql = Self::new("SELECT ");
         sql.text(modifier).join(",", &table.columns, |sql, column| {
-            if table.has_usable_key() {
-                sql.name(&column.name)
-            } else {
-                sql.bytes_of(column)
-            };
+            if table.has_usable_key() { sql.name(&column.name) } else { sql.bytes_of(column) }
         });
         sql.text(" FROM ").name(&table.name);
         sql
@@ -93,7 +104,7 @@ impl Sql {
     fn row_digest(&mut self, table: &Table) -> &mut Self {
         let stored = table.columns.iter().filter(|column| !column.is_generated);
         self.text("SHA2(CONCAT(").join(",", stored, |sql, column| {
-            sql.text("IFNULL(SHA2(").bytes_of(column).text(",256),'-')");
+            sql.text("IFNULL(SHA2(").bytes_of(column).text(",256),'-')")
         });
         self.text("),256)")
     }
@@ -112,7 +123,7 @@ impl Sql {
                 let column = &table.columns[index];
                 sql.name(&column.name)
                     .text(if part + 1 == count { last_operator } else { "=" })
-                    .value(column, value);
+                    .value(column, value)
             },
         );
         self.text(")")
@@ -135,17 +146,15 @@ impl Sql {
                 let column = &table.columns[only];
                 self.name(&column.name)
                     .text(" IN (")
-                    .join(",", keys, |sql, key| _ = sql.value(column, &key.0[0]))
+                    .join(",", keys, |sql, key| sql.value(column, &key.0[0]))
             }
-            _ => self.text("(").join(" OR ", keys, |sql, key| _ = sql.key_is(table, key)),
+            _ => self.text("(").join(" OR ", keys, |sql, key| sql.key_is(table, key)),
         }
         .text(")")
     }
 
     /// Spelled out, since MariaDB uses no index for `(a, b) > (1, 2)`.
     pub fn key_is_after(&mut self, table: &Table, key: &Key) -> &mut Self {
-        self.join(" OR ", 1..=table.key.len(), |sql, count| {
-            _ = sql.key_parts(table, key, count, ">")
-        })
+        self.join(" OR ", 1..=table.key.len(), |sql, count| sql.key_parts(table, key, count, ">"))
     }
 }

@@ -2,15 +2,17 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 
 use super::Connection;
-use super::failure::Failure;
-use super::statements::Sql;
+use super::failure::{Failure, is_transient};
+use super::statements::{Locking, Sql};
 use crate::store::key::sha256_hex;
 use crate::store::{Key, Table};
 
+const ATTEMPTS: u32 = 6;
 /// The server tries a `CASE`'s branches one by one for each row.
 const ROWS_A_STATEMENT: usize = 250;
 const BYTES_A_STATEMENT: usize = 1 << 20;
@@ -66,16 +68,27 @@ impl Connection {
         self.max_packet
     }
 
-    pub fn begin(&mut self) -> Result<()> {
-        Ok(self.execute(b"START TRANSACTION").map(drop)?)
+    /// Runs `work` in a transaction, and again after a deadlock or a lock timeout.
+    pub fn in_transaction<T>(&mut self, mut work: impl FnMut(&mut Self) -> Result<T>) -> Result<T> {
+        let mut attempt = 1;
+        loop {
+            self.execute(b"START TRANSACTION")?;
+            let result = work(self).and_then(|result| self.commit().map(|()| result));
+            if !result.as_ref().is_err_and(is_transient) {
+                return result;
+            }
+            if attempt == ATTEMPTS {
+                return result.context(format!("rows stayed locked through {ATTEMPTS} attempts"));
+            }
+            self.execute(b"ROLLBACK")?;
+            std::thread::sleep(Duration::from_millis(50 << attempt));
+            attempt += 1;
+        }
     }
 
     pub fn commit(&mut self) -> Result<()> {
-        self.execute(b"COMMIT").map(drop).context("cannot commit")
-    }
-
-    pub fn roll_back(&mut self) -> Result<()> {
-        Ok(self.execute(b"ROLLBACK").map(drop)?)
+        self.execute(b"COMMIT").context("cannot commit")?;
+        Ok(())
     }
 
     /// Returns the positions of the rows that were left. Where the table can lock rows, the
@@ -149,7 +162,7 @@ impl Connection {
             return Ok(HashMap::new());
         }
         let keys: Vec<&Key> = rows.iter().map(|row| row.key).collect();
-        let found = self.fetch(table, &keys, false)?;
+        let found = self.fetch(table, &keys, Locking::None)?;
         let digests = found.rows().map(|row| {
             (row.key(), Key::digest_of_row(table, |column| row.cell(column), sha256_hex))
         });
@@ -200,7 +213,7 @@ fn update_many(table: &Table, columns: &[usize], rows: &[&RowUpdate]) -> Sql {
             };
             sql.text(" THEN ").value(column, row.cells[place].new);
         }
-        sql.text(" END");
+        sql.text(" END")
     });
     sql.text(" WHERE ").key_is_any(table, rows.iter().map(|row| row.key));
     sql
@@ -209,8 +222,7 @@ fn update_many(table: &Table, columns: &[usize], rows: &[&RowUpdate]) -> Sql {
 fn update_one(table: &Table, key: &Key, row: &RowUpdate) -> Sql {
     let mut sql = update_head(table);
     sql.join(",", &row.cells, |sql, cell| {
-        _ = sql
-            .name(&table.columns[cell.column].name)
+        sql.name(&table.columns[cell.column].name)
             .text("=")
             .value(&table.columns[cell.column], cell.new)
     });

@@ -1,0 +1,150 @@
+//! What each scanning subcommand asks for: its rules, their settings, and the steps before its scan.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::commands::{Embeds, Media, Scan};
+use super::exit::usage;
+use super::options::{EmbedOptions, LinkOptions, Redirects, Style};
+use super::search_replace::SearchReplace;
+use super::{sheet, source};
+use crate::datawrapper;
+use crate::journal::redirects::Server;
+use crate::rules::{self, address, audit, embeds, lengths, links, replace};
+use crate::run::{OutputFile, Step};
+use crate::site::Address;
+use crate::steps::{CheckCharts, Import, ListUnlistedFiles};
+
+/// A file that an option names.
+pub struct NamedFile {
+    pub flag: &'static str,
+    pub path: PathBuf,
+}
+
+#[derive(Default)]
+pub struct Task {
+    pub rules: Vec<&'static str>,
+    pub settings: rules::Settings,
+    pub steps: Vec<Box<dyn Step>>,
+    pub only_reads: bool,
+    pub adds_posts: bool,
+    /// Named beside those of `--tables`.
+    pub tables: Vec<String>,
+    pub output: Option<OutputFile>,
+    pub redirects: Option<Server>,
+    pub reads: Vec<NamedFile>,
+    pub writes: Vec<NamedFile>,
+}
+
+impl Task {
+    /// It has no rules if there is nothing to do.
+    pub fn of(command: &Scan) -> Result<Self> {
+        let mut task = Self::default();
+        match command {
+            Scan::Repair { links, embeds, .. } => {
+                task.add_links(links)?;
+                task.add_embeds(embeds)?;
+            }
+            Scan::Links { links, .. } => task.add_links(links)?,
+            Scan::Embeds(Embeds::Normalize { embeds, .. }) => task.add_embeds(embeds)?,
+            Scan::Embeds(Embeds::Inventory { embeds, .. }) => {
+                task.add_embeds(embeds)?;
+                task.only_reads = true;
+            }
+            Scan::SearchReplace(arguments) => task.add_replace(arguments)?,
+            Scan::Move { old_url, new_url, .. } => {
+                task.rules.push(address::NAME);
+                task.settings.address = Some(address::Settings {
+                    old: Address::typed("OLD_URL", old_url)?,
+                    new: Address::typed("NEW_URL", new_url)?,
+                });
+            }
+            Scan::Serialized { .. } => task.rules.push(lengths::NAME),
+            Scan::Media(Media::Audit { .. }) => task.add_audit(),
+            Scan::Media(Media::Import { common, .. }) if common.source.dump.is_some() => {
+                return Err(usage(
+                    "media import needs a live database, since it adds rows; import the dump, then give --path or --db",
+                ));
+            }
+            Scan::Media(Media::Import { folders, into, links, .. }) => {
+                task.add_links(links)?;
+                task.steps.push(Box::new(Import {
+                    folders: folders.clone(),
+                    into_current: into == "current",
+                }));
+                task.adds_posts = true;
+            }
+        }
+        Ok(task)
+    }
+
+    fn add_audit(&mut self) {
+        self.rules.push(audit::NAME);
+        self.steps.push(Box::new(ListUnlistedFiles));
+        self.only_reads = true;
+    }
+
+    fn add_replace(&mut self, arguments: &SearchReplace) -> Result<()> {
+        let Some((rule, tables)) = arguments.rule()? else { return Ok(()) };
+        self.rules.push(replace::NAME);
+        self.settings.replace = Some(rule);
+        self.tables = tables;
+        self.output = arguments.export()?;
+        self.reads.extend(
+            arguments.pairs.clone().map(|file| NamedFile { flag: "--pairs", path: file.0 }),
+        );
+        self.writes
+            .extend(arguments.display.log.clone().map(|path| NamedFile { flag: "--log", path }));
+        Ok(())
+    }
+
+    fn add_links(&mut self, options: &LinkOptions) -> Result<()> {
+        let old_hosts = options.old_host.iter().map(|host| Address::typed("--old-host", host));
+        self.rules.push(links::NAME);
+        self.settings.links = links::Settings {
+            old_hosts: old_hosts.collect::<Result<_, _>>()?,
+            keep_relative: options.keep_relative,
+            apply_unverified: options.apply_unverified,
+            map: options
+                .map
+                .as_ref()
+                .map(|file| sheet::map(&file.0))
+                .transpose()?
+                .unwrap_or_default(),
+            ..links::Settings::default()
+        };
+        self.reads
+            .extend(options.map.clone().map(|file| NamedFile { flag: "--map", path: file.0 }));
+        self.redirects = options.extra.redirects.map(|server| match server {
+            Redirects::Nginx => Server::Nginx,
+            Redirects::Apache => Server::Apache,
+            Redirects::Csv => Server::Csv,
+        });
+        Ok(())
+    }
+
+    fn add_embeds(&mut self, options: &EmbedOptions) -> Result<()> {
+        let address = |flag: &str, url: &str| match url::Url::parse(url) {
+            Ok(parsed) if matches!(parsed.scheme(), "http" | "https") => Ok(url.to_owned()),
+            _ => Err(usage(format!("{flag} '{url}' is not an http or https address"))),
+        };
+        let service = datawrapper::Settings {
+            api: address("--datawrapper-api", &options.service.datawrapper_api)?,
+            cdn: address("--datawrapper-cdn", &options.service.datawrapper_cdn)?,
+            token: source::variable("DATAWRAPPER_API_TOKEN").map(|token| token.trim().to_owned()),
+            republish: options.service.republish,
+            republish_old: options.service.republish_old,
+            is_dry_run: false,
+            wants_iframe: options.style == Style::Iframe,
+        };
+        self.rules.push(embeds::NAME);
+        self.settings.embeds.style =
+            if service.wants_iframe { embeds::Style::Iframe } else { embeds::Style::Script };
+        self.settings.embeds.convert_oembeds = options.convert_oembeds;
+        if !options.offline {
+            self.steps.push(Box::new(CheckCharts(service)));
+        }
+        Ok(())
+    }
+}

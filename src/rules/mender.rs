@@ -1,0 +1,177 @@
+//! Takes any set of rules over one value.
+//!
+//! The result is that of applying them one after another. Mostly they have nothing to do with each
+//! other, and then share one walk through the value.
+
+use std::borrow::Cow;
+
+use super::{Cell, Memory, Proposals, Rule};
+use crate::finding::{Action, Finding};
+use crate::value::{
+    self, Edit, Needles, Options, Permissions, Prefilter, Reach, Refusal, Text, splice,
+};
+
+#[derive(Default)]
+pub struct Mended {
+    pub edits: Vec<Edit>,
+    pub findings: Vec<Finding>,
+    pub saw_damage: bool,
+}
+
+struct Member<'a> {
+    rule: &'a dyn Rule,
+    prefilter: Prefilter,
+}
+
+pub struct Mender<'a> {
+    members: Vec<Member<'a>>,
+    /// Passes what any of the rules wants.
+    pub prefilter: Prefilter,
+}
+
+impl<'a> Mender<'a> {
+    pub fn new(rules: impl IntoIterator<Item = &'a dyn Rule>) -> Self {
+        let members: Vec<_> = rules
+            .into_iter()
+            .map(|rule| Member { rule, prefilter: Prefilter::new(&rule.needles()) })
+            .collect();
+        let needles = members
+            .iter()
+            .map(|member| member.rule.needles())
+            .fold(Needles::default(), Needles::or);
+        Self { members, prefilter: Prefilter::new(&needles) }
+    }
+
+    pub fn rules(&self) -> impl Iterator<Item = &'a dyn Rule> {
+        self.members.iter().map(|member| member.rule)
+    }
+
+    /// For a finding that is no one rule's.
+    pub fn name(&self) -> &'static str {
+        self.rules().last().map_or("", |rule| rule.name())
+    }
+
+    pub fn mend(&self, value: &[u8], cell: &Cell) -> Mended {
+        if let [only] = &self.members[..] {
+            return only.mend(value, cell);
+        }
+        self.mend_together(value, cell).unwrap_or_else(|| self.mend_in_turn(value, cell))
+    }
+
+    /// `None` if one rule's proposal could hide or change another's.
+    fn mend_together(&self, value: &[u8], cell: &Cell) -> Option<Mended> {
+        let mut memories: Vec<Memory> = self.members.iter().map(|_| Memory::default()).collect();
+        let mut have_met = cell.attachment.is_some();
+        let options = Options { prefilter: &self.prefilter, may_edit: Permissions::default() };
+        let mended = walk(value, &options, self.name(), &mut |text, out| {
+            for (rule, memory) in self.rules().zip(&mut memories) {
+                if have_met {
+                    return;
+                }
+                let earlier = out.len();
+                rule.scan(text, cell, memory, out);
+                have_met = meet(out, earlier) || memory.is_used();
+            }
+        });
+        (!have_met && !mended.saw_damage).then_some(mended)
+    }
+
+    fn mend_in_turn(&self, value: &[u8], cell: &Cell) -> Mended {
+        let mut all = Mended::default();
+        let mut current = Cow::Borrowed(value);
+        for member in &self.members {
+            if !member.is_always_shown(cell) && !member.prefilter.may_match(&current) {
+                continue;
+            }
+            let mended = member.mend(&current, cell);
+            all.saw_damage |= mended.saw_damage;
+            all.findings.extend(mended.findings);
+            if !mended.edits.is_empty() {
+                current = splice(&current, &mended.edits).into();
+                all.edits = if all.edits.is_empty() {
+                    mended.edits
+                } else {
+                    vec![Edit::between(value, &current)]
+                };
+            }
+        }
+        all
+    }
+}
+
+/// Whether one of the proposals from `first_new` on claims markup, or overlaps an earlier one.
+fn meet(proposals: &Proposals, first_new: usize) -> bool {
+    /// Past this, taking the rules in turn is cheaper than comparing.
+    const MAX_PAIRS: usize = 10_000;
+    let (earlier, new) = proposals.split_at(first_new);
+    earlier.len() * new.len() > MAX_PAIRS
+        || new.iter().any(|proposal| {
+            let span = &proposal.span;
+            proposal.reach == Reach::Markup
+                || earlier
+                    .iter()
+                    .any(|other| other.span.start < span.end && span.start < other.span.end)
+        })
+}
+
+impl Member<'_> {
+    fn is_always_shown(&self, cell: &Cell) -> bool {
+        (cell.attachment.is_some() || cell.is_thumbnail_id)
+            && self.rule.reads_attachments(cell.site)
+    }
+
+    fn mend(&self, value: &[u8], cell: &Cell) -> Mended {
+        let mut mended = self.round(value, cell);
+        if mended.edits.is_empty() || self.rule.max_rounds() == 1 {
+            return mended;
+        }
+        let mut current = splice(value, &mended.edits);
+        for _ in 1..self.rule.max_rounds() {
+            let next = self.round(&current, cell);
+            // What could not be mended is found again in every round.
+            mended.findings.retain(|finding| finding.action == Action::Fixed);
+            mended.findings.extend(next.findings);
+            if next.edits.is_empty() {
+                break;
+            }
+            current = splice(&current, &next.edits);
+            mended.edits = vec![Edit::between(value, &current)];
+        }
+        mended
+    }
+
+    fn round(&self, value: &[u8], cell: &Cell) -> Mended {
+        let everything = Prefilter::everything();
+        let prefilter = if self.is_always_shown(cell) { &everything } else { &self.prefilter };
+        let options = Options { prefilter, may_edit: self.rule.permissions() };
+        let look = |memory: &mut Memory| {
+            walk(value, &options, self.rule.name(), &mut |text, out| {
+                self.rule.scan(text, cell, memory, out)
+            })
+        };
+        let mut memory = Memory::default();
+        let mended = look(&mut memory);
+        if self.rule.needs_second_look(&mut memory) { look(&mut memory) } else { mended }
+    }
+}
+
+fn walk(
+    value: &[u8],
+    options: &Options,
+    name: &'static str,
+    scan: &mut dyn FnMut(&Text, &mut Proposals),
+) -> Mended {
+    let rewritten = value::rewrite(value, options, scan);
+    let mut findings = Vec::with_capacity(rewritten.notes.len());
+    for (mut finding, refusal) in rewritten.notes {
+        if let Some(refusal) = refusal {
+            let action = if refusal == Refusal::InObject { Action::Left } else { Action::Skipped };
+            finding.withdraw(action, refusal.reason());
+        }
+        findings.push(finding);
+    }
+    if rewritten.too_deep {
+        findings.push(Finding::new(name, Action::Skipped, Refusal::TooDeep.reason()));
+    }
+    Mended { edits: rewritten.edits, findings, saw_damage: rewritten.saw_damage }
+}
