@@ -10,6 +10,8 @@ pub enum Action {
     Missing,
     Ambiguous,
     Unverified,
+    /// A search has found it.
+    Found,
     /// It should have changed, and could not be changed safely.
     Skipped,
     /// Someone else changed the row at the same time.
@@ -30,6 +32,7 @@ impl Action {
             Self::Missing => "missing",
             Self::Ambiguous => "ambiguous",
             Self::Unverified => "unverified",
+            Self::Found => "found",
             Self::Skipped => "skipped",
             Self::Conflict => "conflict",
             Self::Works => "ok",
@@ -38,14 +41,26 @@ impl Action {
         }
     }
 
+    /// It needs a person: a file to find, or a choice to make.
+    pub fn is_doubtful(self) -> bool {
+        matches!(self, Self::Missing | Self::Ambiguous | Self::Unverified)
+    }
+
     pub fn is_listed(self) -> bool {
         self <= Self::Conflict
     }
 }
 
+/// The reason of a change to a link that works, which nobody needs to review one by one.
+pub const MADE_ABSOLUTE: &str = "made absolute";
+/// The kind of a finding that shows no damage: a link that works, or something left unchecked.
+pub const HARMLESS: &str = "harmless";
+
 #[derive(Clone, Debug)]
 pub struct Finding {
     pub rule: &'static str,
+    /// The kind of damage, for a rule that finds several. Otherwise the rule's name.
+    pub kind: &'static str,
     pub action: Action,
     pub reason: Cow<'static, str>,
     pub old: String,
@@ -61,6 +76,10 @@ pub enum Detail {
     Context {
         before: String,
         after: String,
+        /// The next match follows right after `after`.
+        joins_next: bool,
+        /// The last match's `after` ends right before this one.
+        joins_last: bool,
     },
     Chart {
         id: String,
@@ -72,6 +91,7 @@ impl Finding {
     pub fn new(rule: &'static str, action: Action, reason: impl Into<Cow<'static, str>>) -> Self {
         Self {
             rule,
+            kind: rule,
             action,
             reason: reason.into(),
             old: String::new(),
@@ -83,6 +103,10 @@ impl Finding {
 
     pub fn showing(self, old: &[u8], new: &[u8]) -> Self {
         Self { old: old.to_str_lossy().into_owned(), new: new.to_str_lossy().into_owned(), ..self }
+    }
+
+    pub fn of_kind(self, kind: &'static str) -> Self {
+        Self { kind, ..self }
     }
 
     pub fn about_raw_html(self) -> Self {

@@ -57,7 +57,10 @@ pub fn replace_in_value(value: &[u8], old: &str, new: &str) -> Replaced {
         .ok()
         .filter(|_| !old.is_empty());
     let mended = rule
-        .map(|rule| Mender::new([&rule as &dyn Rule]).mend(value, &Cell::default()))
+        .map(|rule| {
+            Mender::new([&rule as &dyn Rule])
+                .mend(value, &Cell { base64: value::Base64::Edit, ..Cell::default() })
+        })
         .unwrap_or_default();
     let (made, left): (Vec<_>, Vec<_>) =
         mended.findings.into_iter().partition(|finding| finding.action == Action::Fixed);

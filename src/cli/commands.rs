@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use clap::{Parser, Subcommand};
+use clap::{Args, Parser, Subcommand};
 
-use super::options::{Common, EmbedOptions, LinkOptions};
+use super::options::{Common, EmbedOptions, InputFile, LinkOptions, RedirectOptions};
 use super::runs::RunsArguments;
 use super::search_replace::SearchReplace;
 use super::undo::UndoArguments;
@@ -21,9 +21,11 @@ use super::undo::UndoArguments;
     args_override_self = true,
     after_help = "\
 Start here:
+  wpmend check --path /var/www/site               see what is wrong, and which command mends it
   wpmend repair --path /var/www/site --dry-run    preview, then open the report.html that it names
   wpmend repair --path /var/www/site              apply
   wpmend undo --path /var/www/site                take it back
+  check and repair ask Datawrapper about each chart over the network, unless you add --offline.
 
 Exit status:
   0 finished, 1 failed, 2 wrong usage, 3 finished but left something that should have changed,
@@ -75,6 +77,19 @@ Examples:
 /// The subcommands that scan a site.
 #[derive(Subcommand)]
 pub enum Scan {
+    /// Say what is wrong with a site and which commands mend it, changing nothing
+    #[command(after_help = "\
+Examples:
+  wpmend check --path /var/www/site
+  wpmend check --dump site.sql.gz --uploads ./uploads --offline --format json --strict")]
+    Check {
+        #[command(flatten)]
+        links: LinkOptions,
+        #[command(flatten)]
+        embeds: EmbedOptions,
+        #[command(flatten)]
+        common: Common,
+    },
     /// Mend upload links and Datawrapper embeds in one pass
     #[command(after_help = "\
 Examples:
@@ -82,6 +97,10 @@ Examples:
   wpmend repair --dump site.sql.gz --output mended.sql.gz --uploads ./uploads --offline
   wpmend repair --db mysql://wp@db.internal/site --old-host 203.0.113.7 --limit 100")]
     Repair {
+        /// More rules for the same pass
+        #[arg(long, value_name = "RULES", value_delimiter = ',',
+            value_parser = ["text", "permalinks", "https", "players", "serialized", "links", "embeds", "all"])]
+        with: Vec<String>,
         #[command(flatten)]
         links: LinkOptions,
         #[command(flatten)]
@@ -130,6 +149,12 @@ Examples:
         old_url: String,
         /// The new address. Without a scheme, each URL keeps its own
         new_url: String,
+        /// Also move the old address with `www.`, or without it if it has one
+        #[arg(long)]
+        www: bool,
+        /// Also move root-relative links, when the site's folder changes
+        #[arg(long)]
+        relative: bool,
         #[command(flatten)]
         common: Common,
     },
@@ -142,6 +167,48 @@ Examples:
         #[command(flatten)]
         common: Common,
     },
+    /// Mend text that was read in the wrong encoding, such as "cafÃ©"
+    #[command(after_help = "\
+Examples:
+  wpmend text --path /var/www/site --dry-run
+  wpmend text --dump site.sql --output mended.sql")]
+    Text(RuleArguments),
+    /// Give links to the site's posts today's permalinks
+    #[command(after_help = "\
+Examples:
+  wpmend permalinks --path /var/www/site --dry-run
+  wpmend permalinks --path /var/www/site --old-host blog.example.org --redirects nginx")]
+    Permalinks {
+        /// A former address of the site. Its links to posts move to today's
+        #[arg(long, value_name = "HOST", value_delimiter = ',')]
+        old_host: Vec<String>,
+        #[command(flatten)]
+        extra: RedirectOptions,
+        #[command(flatten)]
+        rule: RuleArguments,
+    },
+    /// Upgrade http addresses on an https site
+    #[command(after_help = "\
+Examples:
+  wpmend https --path /var/www/site --dry-run")]
+    Https(RuleArguments),
+    /// Replace the Flash players of YouTube, Vimeo and Scribd
+    #[command(after_help = "\
+Examples:
+  wpmend players --path /var/www/site --dry-run")]
+    Players(RuleArguments),
+    /// List where a text is, in any layer and spelling, changing nothing
+    #[command(after_help = "\
+Examples:
+  wpmend search old.example.org --path /var/www/site
+  wpmend search 'UA-[0-9]+' --regex --dump site.sql")]
+    Search(SearchArguments),
+    /// Make the changes of a reviewed run, and no others
+    #[command(after_help = "\
+Examples:
+  wpmend apply ./reviewed-run --decisions decisions.csv --path /var/www/site --dry-run
+  wpmend apply RUN --dump production.sql --output mended.sql --uploads ./uploads")]
+    Apply(ApplyArguments),
     /// Import stray files into the media library, or audit it
     #[command(
         subcommand,
@@ -153,11 +220,56 @@ Examples:
     Media(Media),
 }
 
+#[derive(Args)]
+pub struct RuleArguments {
+    /// The rule never needs the network
+    #[arg(long, hide = true)]
+    offline: bool,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+pub struct SearchArguments {
+    /// What to find
+    #[arg(allow_hyphen_values = true, value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    pub text: String,
+    /// Match in any letter case
+    #[arg(long)]
+    pub ignore_case: bool,
+    /// TEXT is a regular expression
+    #[arg(long)]
+    pub regex: bool,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+pub struct ApplyArguments {
+    /// The reviewed run's id or folder
+    pub run: String,
+    /// The file that its review page saved, or a copy of its report.csv with a column `decision`
+    #[arg(long, value_name = "FILE")]
+    pub decisions: Option<InputFile>,
+    /// It never needs the network
+    #[arg(long, hide = true)]
+    offline: bool,
+    #[command(flatten)]
+    pub common: Common,
+}
+
 impl Scan {
     pub fn common(&self) -> &Common {
         match self {
             Self::SearchReplace(SearchReplace { common, .. })
             | Self::Repair { common, .. }
+            | Self::Check { common, .. }
+            | Self::Search(SearchArguments { common, .. })
+            | Self::Apply(ApplyArguments { common, .. })
+            | Self::Text(RuleArguments { common, .. })
+            | Self::Https(RuleArguments { common, .. })
+            | Self::Players(RuleArguments { common, .. })
+            | Self::Permalinks { rule: RuleArguments { common, .. }, .. }
             | Self::Links { common, .. }
             | Self::Embeds(Embeds::Inventory { common, .. } | Embeds::Normalize { common, .. })
             | Self::Move { common, .. }

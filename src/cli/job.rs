@@ -32,10 +32,22 @@ pub fn build(mut task: Task, common: &Common, invocation: Invocation) -> Result<
     keep_files_apart(&task.reads, &task.writes)?;
 
     let rules = Definition::named(&task.rules);
+    let mut scope = scope(&common.scope, &rules, task.tables);
+    if let Some(widening) = task.widening {
+        if common.scope.url.is_none() && matches!(scope.sites, Sites::Current | Sites::Network) {
+            scope.sites = widening.sites;
+        }
+        scope.include_guid |= widening.has_guids;
+        scope.spares_logs &= !widening.has_logs;
+        scope.base64 = widening.base64;
+    }
     Ok(Job {
+        kept_files: task.kept_files,
+        skips_scan: task.skips_scan,
+        queries: task.queries,
         command: invocation.command,
         arguments: invocation.arguments,
-        scope: scope(&common.scope, &rules, task.tables),
+        scope,
         rules,
         settings: task.settings,
         location: source::location(common)?,
@@ -80,6 +92,7 @@ fn scope(options: &ScopeOptions, rules: &[&Definition], more_tables: Vec<String>
         post_types: list(&options.post_type),
         post_statuses: list(&options.post_status),
         include_guid: options.include_guid,
+        base64: options.base64,
         counts_guids: !is_repair,
         spares_logs: is_repair && !options.include_logs,
     }

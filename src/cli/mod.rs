@@ -1,8 +1,11 @@
 //! The command line: arguments in; progress, a summary and an exit status out.
 
+mod apply;
+mod check;
 mod command_line;
 mod commands;
 mod counts;
+mod decisions;
 mod decisive;
 mod exit;
 mod job;
@@ -18,6 +21,7 @@ mod summary;
 mod task;
 mod terminal;
 mod undo;
+mod wp_cli;
 
 use std::ffi::OsString;
 use std::io::Write;
@@ -48,10 +52,11 @@ fn report_failure(error: &anyhow::Error, command_line: CommandLine) -> Exit {
 /// of the process's life. The status is 0 when finished, 1 on failure, 2 on wrong usage, 3 if
 /// something that should have changed was left, and 130 when interrupted.
 pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> ExitCode {
-    let arguments =
-        search_replace::with_options_after_command(arguments.into_iter().map(Into::into).collect());
+    let arguments: Vec<OsString> = arguments.into_iter().map(Into::into).collect();
     let command_line = CommandLine::new(&arguments);
-    let exit = match Cli::command().try_get_matches_from(arguments) {
+    let definition = Cli::command();
+    let arguments = wp_cli::normalize(arguments, &definition);
+    let exit = match definition.try_get_matches_from(arguments) {
         Ok(matches) => {
             dispatch(&matches).unwrap_or_else(|error| report_failure(&error, command_line))
         }

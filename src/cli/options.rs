@@ -55,7 +55,7 @@ pub struct ReportOptions {
     /// Write report.csv here too
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub csv: Option<PathBuf>,
-    /// Show every change, not only a dry run's first ones
+    /// Show every change, not only a dry run's first ones, and each place that is left on purpose
     #[arg(long, help_heading = "Output")]
     pub verbose: bool,
     /// Exit with 3 also for a missing, ambiguous or unverified file or chart
@@ -149,6 +149,9 @@ pub struct ScopeOptions {
     /// Let repairs also change log tables and lists of redirects
     #[arg(long)]
     pub include_logs: bool,
+    /// Which base64 is looked into
+    #[arg(long, value_enum, value_name = "WHICH", default_value_t)]
+    pub base64: crate::run::Base64Scope,
     /// Only the site of a network that has this address
     #[arg(long, value_name = "URL")]
     pub url: Option<String>,
@@ -186,6 +189,14 @@ pub struct OutputOptions {
     /// Use no colours [env: NO_COLOR]
     #[arg(long, global = true)]
     pub no_color: bool,
+    /// Use colours even in a pipe
+    #[arg(long, global = true, overrides_with = "no_color")]
+    pub color: bool,
+    /// WP-CLI's, which mean nothing here.
+    #[arg(long, global = true, hide = true, num_args = 0..=1, require_equals = true)]
+    debug: Option<Option<String>>,
+    #[arg(long, global = true, hide = true)]
+    user: Option<String>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

@@ -10,7 +10,7 @@ use super::log::Log;
 use super::options::{Common, Format, OutputOptions};
 use super::terminal::{self, BAD, DOUBT, GOOD, STRONG, Stream};
 use crate::difference::{Difference, Part};
-use crate::finding::{Action, Finding};
+use crate::finding::{Action, Detail, Finding};
 use crate::pipeline::lock;
 use crate::run::{Observer, RowOutcome};
 
@@ -28,6 +28,8 @@ struct Preview {
     out: Stream,
     room: u64,
     left_out: u64,
+    /// It also shows what readers do not see, and what is left on purpose.
+    is_verbose: bool,
 }
 
 impl Progress {
@@ -46,9 +48,21 @@ impl Progress {
             && common.output.format == Format::Table;
         let room = if common.report.verbose { u64::MAX } else { PREVIEWED };
         Self {
-            preview: Mutex::new(is_wanted.then_some(Preview { out, room, left_out: 0 })),
+            preview: Mutex::new(is_wanted.then_some(Preview {
+                out,
+                room,
+                left_out: 0,
+                is_verbose: common.report.verbose,
+            })),
             ..self
         }
+    }
+
+    /// Shows every finding.
+    pub fn with_listing(self, out: Stream, common: &Common) -> Self {
+        let is_wanted = !common.output.quiet && common.output.format == Format::Table;
+        let preview = Preview { out, room: u64::MAX, left_out: 0, is_verbose: true };
+        Self { preview: Mutex::new(is_wanted.then_some(preview)), ..self }
     }
 
     /// A log takes the preview's place.
@@ -109,10 +123,14 @@ impl Observer for Progress {
         let Some(preview) = preview.as_mut() else { return Ok(()) };
         for row in rows {
             let (mut text, mut heading) = (String::new(), None);
-            for (column, finding) in
-                row.findings().filter(|(_, finding)| finding.action.is_listed())
-            {
-                let Some(room) = preview.room.checked_sub(1) else {
+            let is_verbose = preview.is_verbose;
+            let is_shown = |finding: &Finding| {
+                finding.action.is_listed() || (is_verbose && finding.action == Action::Left)
+            };
+            for (column, finding) in row.findings().filter(|(_, finding)| is_shown(finding)) {
+                let Some(room) =
+                    preview.room.checked_sub(1).filter(|_| is_verbose || !row.is_background())
+                else {
                     preview.left_out += 1;
                     continue;
                 };
@@ -137,6 +155,13 @@ impl Observer for Progress {
 }
 
 fn describe(finding: &Finding) -> String {
+    if let (Action::Found, Some(Detail::Context { before, after, .. })) =
+        (finding.action, finding.detail.as_deref())
+    {
+        let [before, found, after] = [before, &finding.old, after]
+            .map(|part| terminal::plain(&part.replace(['\r', '\n'], " ")));
+        return format!("  {before}{DOUBT}{found}{DOUBT:#}{after}\n");
+    }
     let difference =
         Difference::between(&finding.old, &finding.new, finding.action == Action::Fixed);
     let side = |parts: &[Part], style: anstyle::Style| -> String {

@@ -10,14 +10,18 @@ use super::exit::{Exit, stop_flag};
 use super::progress::Progress;
 use super::task::Task;
 use super::terminal::{self, Stream};
-use super::{decisive, job, summary};
+use super::{apply, check, decisive, job, summary};
 use crate::journal::Status;
 use crate::run::execute;
 
 pub fn run(command: &Scan, matches: &ArgMatches) -> Result<Exit> {
     let common = command.common();
     terminal::configure(&common.output);
-    let mut task = Task::of(command)?;
+    let mut task = if let Scan::Apply(arguments) = command {
+        apply::task(arguments)?
+    } else {
+        Task::of(command)?
+    };
     if task.rules.is_empty() {
         return Ok(Exit::Finished);
     }
@@ -30,11 +34,16 @@ pub fn run(command: &Scan, matches: &ArgMatches) -> Result<Exit> {
         Scan::SearchReplace(arguments) => Progress::new(&common.output)
             .with_preview(Stream::Stderr, job.dry_run, common)
             .with_log(arguments.log(out)?),
+        Scan::Check { .. } if !common.report.verbose => Progress::new(&common.output),
+        Scan::Search(_) => Progress::new(&common.output).with_listing(out, common),
         _ => Progress::new(&common.output).with_preview(out, job.dry_run, common),
     };
     let summary = execute(&job, &steps, &progress, &*stop_flag()?);
     let warnings = progress.finish();
     let summary = summary?;
+    if matches!(command, Scan::Check { .. }) {
+        return Ok(check::print(&job, &summary, common, matches, &warnings));
+    }
     summary::print(command, &job, &summary, &warnings, out);
     let total = summary.tally.total();
     Ok(match summary.folder.manifest.status {

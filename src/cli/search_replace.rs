@@ -1,11 +1,8 @@
 //! `search-replace`: WP-CLI's arguments, and its output.
 
-use std::ffi::OsString;
-use std::fs::File;
-use std::io::BufWriter;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::Args;
 
 use super::exit::usage;
@@ -23,10 +20,10 @@ pub struct SearchReplace {
     /// The text to find, its replacement, and any tables to keep to (wildcards work)
     #[arg(value_name = "OLD NEW [TABLE]")]
     arguments: Vec<String>,
-    /// The text to find, if it starts with a hyphen
+    /// The text to find, if it starts with two hyphens
     #[arg(long, allow_hyphen_values = true)]
     old: Option<String>,
-    /// The replacement, if it starts with a hyphen
+    /// The replacement, if it starts with two hyphens
     #[arg(long, allow_hyphen_values = true)]
     new: Option<String>,
     /// A CSV of old,new rows, all applied in one pass and never chained
@@ -98,19 +95,6 @@ pub struct DisplayOptions {
     skip_plugins: Option<Option<String>>,
 }
 
-/// WP-CLI also takes options before the subcommand.
-pub fn with_options_after_command(mut arguments: Vec<OsString>) -> Vec<OsString> {
-    let options = arguments
-        .iter()
-        .skip(1)
-        .take_while(|argument| argument.as_encoded_bytes().starts_with(b"--"))
-        .count();
-    if arguments.get(options + 1).is_some_and(|command| command == "search-replace") {
-        arguments[1..options + 2].rotate_right(1);
-    }
-    arguments
-}
-
 impl SearchReplace {
     /// The rule and the tables named, or `None` if nothing could change.
     pub fn rule(&self) -> Result<Option<(Replace, Vec<String>)>> {
@@ -123,7 +107,7 @@ impl SearchReplace {
             let (Some(old), Some(new)) = (old, self.new.clone().or_else(|| arguments.next()))
             else {
                 return Err(usage(
-                    "give OLD and NEW, of which only NEW may be empty, or --pairs FILE; for a text that starts with a hyphen, use --old= and --new=",
+                    "give OLD and NEW, of which only NEW may be empty, or --pairs FILE; for a text that starts with two hyphens, use --old= and --new=",
                 ));
             };
             if old == new && !self.regex && !self.ignore_case {
@@ -176,15 +160,7 @@ impl SearchReplace {
     }
 
     pub fn log(&self, out: Stream) -> Result<Option<Log>> {
-        let open = |path: &PathBuf| {
-            if path == Path::new("-") {
-                return Ok(Log::Stream(out));
-            }
-            File::create(path)
-                .map(|file| Log::File(BufWriter::new(file)))
-                .with_context(|| format!("cannot write the log {}", path.display()))
-        };
-        self.display.log.as_ref().map(open).transpose()
+        self.display.log.as_deref().map(|path| Log::open(path, out)).transpose()
     }
 
     /// The table and the closing line, in WP-CLI's form.
@@ -199,6 +175,12 @@ impl SearchReplace {
                 .and_then(|columns| columns.get(column))
                 .map_or(0, |counts| counts.cells_changed)
         };
+        for (table, columns) in summary.scanned.iter().filter(|_| self.common.report.verbose) {
+            for column in columns.iter().flatten() {
+                out.line(&terminal::plain(&format!("Checking: {table}.{column}")));
+                out.line(&format!("{} rows affected", changed(table, column)));
+            }
+        }
         let mut rows: Vec<Vec<String>> = Vec::new();
         for (table, columns) in summary.scanned.iter().filter(|_| !changed_only) {
             match columns {

@@ -29,18 +29,18 @@ const HEADERS: [(&str, &str); 11] = [
     ("ancien", "nouveau"),
 ];
 
-struct Row {
-    line: u64,
+pub struct Row {
+    pub line: u64,
     cells: Vec<String>,
 }
 
-struct Sheet {
+pub struct Sheet {
     text: String,
     /// In lower case. Empty if there is none.
     header: Vec<String>,
     old: usize,
     new: usize,
-    rows: Vec<Row>,
+    pub rows: Vec<Row>,
 }
 
 fn rows(text: &str, delimiter: u8) -> Result<Vec<Row>> {
@@ -87,6 +87,18 @@ fn filled(row: &Row) -> usize {
 
 impl Sheet {
     fn read(path: &Path) -> Result<Self> {
+        let sheet = Self::read_allowing_no_rows(path)?;
+        if sheet.rows.is_empty() {
+            bail!("it has no rows");
+        }
+        Ok(sheet)
+    }
+
+    pub fn has_column(&self, name: &str) -> bool {
+        self.header.iter().any(|known| known == name)
+    }
+
+    pub fn read_allowing_no_rows(path: &Path) -> Result<Self> {
         let bytes = text_file::read(path)?;
         if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") {
             bail!("it is a workbook; save it as \"CSV UTF-8\"");
@@ -133,9 +145,6 @@ impl Sheet {
     }
 
     fn checked(self) -> Result<Self> {
-        if self.rows.is_empty() {
-            bail!("it has no rows");
-        }
         for row in &self.rows {
             if row.cells.iter().any(|cell| cell.contains(['\r', '\n']) && !self.is_quoted(cell)) {
                 bail!("line {}: a quote is never closed", row.line);
@@ -155,7 +164,7 @@ impl Sheet {
         self.text.contains(&format!("\"{}\"", cell.replace('"', "\"\"")))
     }
 
-    fn cell<'a>(&self, row: &'a Row, name: &str) -> Option<&'a str> {
+    pub fn cell<'a>(&self, row: &'a Row, name: &str) -> Option<&'a str> {
         Some(unguarded(row.cells.get(self.header.iter().position(|known| known == name)?)?.trim()))
     }
 
@@ -208,7 +217,10 @@ pub fn map(path: &Path) -> Result<Map> {
             [sheet.old, sheet.new].map(|column| unguarded(row.cells[column].trim()).to_owned());
         let is_link =
             sheet.cell(row, "rule").is_none_or(|rule| rule.eq_ignore_ascii_case(links::NAME))
-                && sheet.cell(row, "reason") != Some(links::FILE_NAME_REASON);
+                && !matches!(
+                    sheet.cell(row, "reason"),
+                    Some(links::FILE_NAME_REASON | links::PATH_REASON)
+                );
         let action = sheet.cell(row, "action").map(str::to_lowercase);
         map.hosts.extend(sheet.cell(row, "permalink").and_then(host_of));
         if is_link && action.is_some() {

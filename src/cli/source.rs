@@ -4,6 +4,7 @@ use anyhow::Result;
 
 use super::exit::usage;
 use super::options::{Common, LoginOptions};
+use crate::mistake::{Correction, Mistake};
 use crate::run::{Database, Location};
 use crate::site::config::Config;
 use crate::site::{Address, Overrides};
@@ -25,6 +26,12 @@ fn config(options: &LoginOptions, has_other_source: bool) -> Result<Option<Confi
 
 fn login_with(options: &LoginOptions, config: Option<&Config>) -> Result<Login> {
     let from_url = |url: &str| {
+        if !url.contains("://") && [".sql", ".gz"].iter().any(|end| url.ends_with(end)) {
+            let mistake =
+                Mistake::of_usage(format!("--db takes a server's URL, and {url} is a dump"));
+            let meant = vec!["--dump".into(), url.into()];
+            return Err(mistake.corrected(Correction::Option { flag: "--db", meant }).into());
+        }
         let login = Login::from_url(url).map_err(|error| usage(error.to_string()))?;
         Ok(Login { password: login.password.or_else(|| variable("MYSQL_PWD")), ..login })
     };

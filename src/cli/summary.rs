@@ -25,6 +25,7 @@ pub fn print(command: &Scan, job: &Job, summary: &Summary, early_warnings: &[Str
         (Format::Json, _) => {
             return out.json(&as_json(summary, &[early_warnings, &notes].concat(), &next));
         }
+        (Format::Count, Scan::Search(_)) => out.line(&summary.tally.total().found.to_string()),
         (Format::Count, _) => out.line(&summary.tally.total().cells_changed.to_string()),
         (Format::Table, Scan::SearchReplace(replace)) => {
             replace.print_result(job, summary, out);
@@ -53,6 +54,9 @@ fn headline(command: &Scan, job: &Job, summary: &Summary) -> String {
         count(rows_scanned, "row")
     );
     match (command, job.dry_run) {
+        (Scan::Search(_), _) => {
+            format!("Found it {} in {}.", count(total.found, "time"), count(rows_scanned, "row"))
+        }
         (Scan::Media(Media::Audit { .. }), _) => format!(
             "{} in {}. Nothing was changed.",
             count(total.doubtful(), "finding"),
@@ -77,6 +81,25 @@ fn notes(job: &Job, summary: &Summary) -> Vec<String> {
         .iter()
         .map(|(reason, count)| format!("Left {count}: {reason}."))
         .collect();
+    notes.extend(
+        summary.tally.skipped.iter().map(|(reason, count)| format!("Skipped {count}: {reason}.")),
+    );
+    let background = summary.tally.background;
+    if background.fixed + background.doubtful() > 0 {
+        notes.push(format!(
+            "In revisions, the trash and caches, which no reader sees: {} and {}.",
+            count(background.fixed, "change"),
+            count(background.doubtful(), "open point")
+        ));
+    }
+    if (job.settings.search.is_some() || job.command == "search-replace")
+        && summary.tally.columns.is_empty()
+    {
+        notes.push(format!(
+            "Nothing matched in {}. Letter case counts, unless you give --ignore-case.",
+            count(summary.tally.rows_scanned, "row")
+        ));
+    }
     if !summary.overlooked.is_empty() {
         let (names, more) = (
             Vec::from_iter(summary.overlooked.iter().take(3).cloned()).join(", "),
@@ -142,7 +165,11 @@ fn next_steps(job: &Job, summary: &Summary) -> Vec<String> {
     for (host, links) in hosts.into_iter().take(3) {
         steps.push(format!("This site has the files of {} on {host}. If that was its address, add --old-host {host}", count(*links, "link")));
     }
-    if job.has_rule(links::NAME) && !job.adds_posts && total.missing + total.ambiguous > 0 {
+    if job.has_rule(links::NAME)
+        && !job.adds_posts
+        && job.settings.review.is_none()
+        && total.missing + total.ambiguous > 0
+    {
         steps.push("To settle doubtful links, fill in `new` in a copy of report.csv and pass it as --map FILE".into());
     }
     steps.extend(
@@ -166,6 +193,9 @@ fn next_steps(job: &Job, summary: &Summary) -> Vec<String> {
                 "the same command without"
             };
             steps.push(format!("Apply with {instead} --dry-run"));
+            if job.settings.review.is_none() {
+                steps.push(format!("Or make exactly the reviewed changes, on any copy of the site: wpmend apply {}", quoted(&folder.path.to_string_lossy())));
+            }
         }
         Some(_) if folder.manifest.status == Status::Interrupted => {
             steps.push("The dump was not written.".into())
@@ -182,6 +212,12 @@ fn next_steps(job: &Job, summary: &Summary) -> Vec<String> {
                 .changed_elementor_data
                 .then(|| "Regenerate Elementor's CSS: wp elementor flush-css".into()),
         );
+        if tally.changed_oxygen_data {
+            steps.push(
+                "Oxygen signs its shortcodes: sign them again in Oxygen > Settings > Security"
+                    .into(),
+            );
+        }
         steps
             .extend((tally.files_imported > 0).then(|| {
                 "Make the missing image sizes: wp media regenerate --only-missing".into()
@@ -233,7 +269,7 @@ fn config_advice(job: &Job, old: &Address, new: &Address, summary: &Summary) -> 
 }
 
 /// docs/reports.md describes each field. Fields may be added, but never removed or renamed.
-fn as_json(summary: &Summary, notes: &[String], next: &[String]) -> serde_json::Value {
+pub fn as_json(summary: &Summary, notes: &[String], next: &[String]) -> serde_json::Value {
     let mut json = counts::as_json(&summary.folder, &summary.tally);
     json["start_after_id"] = json!(summary.start_after_id);
     json["tables_not_scanned"] = json!(summary.overlooked);

@@ -4,17 +4,36 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::commands::{Embeds, Media, Scan};
+use super::commands::{Embeds, Media, Scan, SearchArguments};
 use super::exit::usage;
-use super::options::{EmbedOptions, LinkOptions, Redirects, Style};
+use super::options::{EmbedOptions, LinkOptions, RedirectOptions, Redirects, Style};
 use super::search_replace::SearchReplace;
 use super::{sheet, source};
 use crate::datawrapper;
 use crate::journal::redirects::Server;
-use crate::rules::{self, address, audit, embeds, lengths, links, replace};
-use crate::run::{OutputFile, Step};
+use crate::rules::{
+    self, address, audit, dead_embeds, embeds, former, https, lengths, links, permalinks, players,
+    replace, text,
+};
+use crate::run::{Base64Scope, OutputFile, Sites, Step};
 use crate::site::Address;
 use crate::steps::{CheckCharts, Import, ListUnlistedFiles};
+
+/// The rules that `repair --with` can add.
+pub const FURTHER_RULES: [&str; 5] =
+    [lengths::NAME, text::NAME, permalinks::NAME, https::NAME, players::NAME];
+/// The name under which a run's folder keeps its `--pairs` file.
+pub const KEPT_PAIRS: &str = "pairs.csv";
+/// Characters on each side of what a search finds.
+const SEARCH_CONTEXT: usize = 40;
+
+/// What a task needs in scope, beyond the options.
+pub struct Widening {
+    pub sites: Sites,
+    pub has_guids: bool,
+    pub has_logs: bool,
+    pub base64: Base64Scope,
+}
 
 /// A file that an option names.
 pub struct NamedFile {
@@ -31,6 +50,10 @@ pub struct Task {
     pub adds_posts: bool,
     /// Named beside those of `--tables`.
     pub tables: Vec<String>,
+    pub widening: Option<Widening>,
+    pub kept_files: Vec<(&'static str, Vec<u8>)>,
+    pub skips_scan: bool,
+    pub queries: &'static [&'static crate::store::Query],
     pub output: Option<OutputFile>,
     pub redirects: Option<Server>,
     pub reads: Vec<NamedFile>,
@@ -42,7 +65,29 @@ impl Task {
     pub fn of(command: &Scan) -> Result<Self> {
         let mut task = Self::default();
         match command {
-            Scan::Repair { links, embeds, .. } => {
+            Scan::Check { links, embeds, .. } => {
+                task.add_links(links)?;
+                task.add_embeds(embeds)?;
+                task.add_audit();
+                task.rules.extend(FURTHER_RULES.iter().chain(&[dead_embeds::NAME, former::NAME]));
+            }
+            Scan::Text(_) => task.rules.push(text::NAME),
+            Scan::Https(_) => task.rules.push(https::NAME),
+            Scan::Players(_) => task.rules.push(players::NAME),
+            Scan::Permalinks { old_host, extra, .. } => {
+                task.rules.push(permalinks::NAME);
+                task.settings.links.old_hosts = old_hosts(old_host)?;
+                task.redirects = redirects(extra);
+            }
+            Scan::Search(arguments) => task.add_search(arguments)?,
+            // Its task is that of the run that it applies.
+            Scan::Apply(_) => {}
+            Scan::Repair { links, embeds, with, .. } => {
+                task.rules.extend(
+                    FURTHER_RULES
+                        .iter()
+                        .filter(|rule| with.iter().any(|name| name == *rule || name == "all")),
+                );
                 task.add_links(links)?;
                 task.add_embeds(embeds)?;
             }
@@ -53,11 +98,13 @@ impl Task {
                 task.only_reads = true;
             }
             Scan::SearchReplace(arguments) => task.add_replace(arguments)?,
-            Scan::Move { old_url, new_url, .. } => {
+            Scan::Move { old_url, new_url, www, relative, .. } => {
                 task.rules.push(address::NAME);
                 task.settings.address = Some(address::Settings {
                     old: Address::typed("OLD_URL", old_url)?,
                     new: Address::typed("NEW_URL", new_url)?,
+                    moves_twin: *www,
+                    moves_relative: *relative,
                 });
             }
             Scan::Serialized { .. } => task.rules.push(lengths::NAME),
@@ -85,11 +132,42 @@ impl Task {
         self.only_reads = true;
     }
 
+    fn add_search(&mut self, arguments: &SearchArguments) -> Result<()> {
+        let SearchArguments { text, ignore_case, regex, common } = arguments;
+        let mut rule = if *regex {
+            replace::Replace::pattern(text, "", if *ignore_case { "iu" } else { "u" }, None)
+                .map_err(|error| usage(format!("{error:#}")))?
+        } else {
+            let case = if *ignore_case { replace::Case::Any } else { replace::Case::Exact };
+            replace::Replace::texts(vec![(text.clone(), String::new())], case)?
+        };
+        rule.only_finds = true;
+        rule.context = Some((SEARCH_CONTEXT, SEARCH_CONTEXT));
+        self.rules.push(replace::SEARCH);
+        self.settings.search = Some(rule);
+        self.only_reads = true;
+        self.widening = Some(Widening {
+            sites: Sites::Network,
+            has_guids: true,
+            has_logs: true,
+            base64: common.scope.base64,
+        });
+        Ok(())
+    }
+
     fn add_replace(&mut self, arguments: &SearchReplace) -> Result<()> {
         let Some((rule, tables)) = arguments.rule()? else { return Ok(()) };
         self.rules.push(replace::NAME);
         self.settings.replace = Some(rule);
         self.tables = tables;
+        self.kept_files.extend(
+            arguments
+                .pairs
+                .as_ref()
+                .map(|file| std::fs::read(&file.0))
+                .transpose()?
+                .map(|pairs| (KEPT_PAIRS, pairs)),
+        );
         self.output = arguments.export()?;
         self.reads.extend(
             arguments.pairs.clone().map(|file| NamedFile { flag: "--pairs", path: file.0 }),
@@ -100,10 +178,9 @@ impl Task {
     }
 
     fn add_links(&mut self, options: &LinkOptions) -> Result<()> {
-        let old_hosts = options.old_host.iter().map(|host| Address::typed("--old-host", host));
         self.rules.push(links::NAME);
         self.settings.links = links::Settings {
-            old_hosts: old_hosts.collect::<Result<_, _>>()?,
+            old_hosts: old_hosts(&options.old_host)?,
             keep_relative: options.keep_relative,
             apply_unverified: options.apply_unverified,
             map: options
@@ -116,11 +193,7 @@ impl Task {
         };
         self.reads
             .extend(options.map.clone().map(|file| NamedFile { flag: "--map", path: file.0 }));
-        self.redirects = options.extra.redirects.map(|server| match server {
-            Redirects::Nginx => Server::Nginx,
-            Redirects::Apache => Server::Apache,
-            Redirects::Csv => Server::Csv,
-        });
+        self.redirects = redirects(&options.extra);
         Ok(())
     }
 
@@ -147,4 +220,16 @@ impl Task {
         }
         Ok(())
     }
+}
+
+fn old_hosts(typed: &[String]) -> Result<Vec<Address>> {
+    typed.iter().map(|host| Ok(Address::typed("--old-host", host)?)).collect()
+}
+
+fn redirects(options: &RedirectOptions) -> Option<Server> {
+    options.redirects.map(|server| match server {
+        Redirects::Nginx => Server::Nginx,
+        Redirects::Apache => Server::Apache,
+        Redirects::Csv => Server::Csv,
+    })
 }

@@ -24,6 +24,8 @@ pub fn configure(options: &OutputOptions) {
     IS_QUIET.store(options.quiet, Ordering::Relaxed);
     if options.no_color {
         anstream::ColorChoice::Never.write_global();
+    } else if options.color || std::env::var_os("SHELL_PIPE").is_some_and(|value| value == "0") {
+        anstream::ColorChoice::Always.write_global();
     }
 }
 

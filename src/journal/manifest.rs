@@ -5,6 +5,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::site::Fingerprint;
 use crate::store::mysql::Identity;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -23,6 +24,9 @@ pub struct Manifest {
     pub start_after_id: Option<String>,
     pub started: String,
     pub status: Status,
+    /// Format 1 has none.
+    #[serde(default)]
+    pub fingerprint: Option<Fingerprint>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -49,7 +53,7 @@ pub enum Status {
 
 impl Manifest {
     /// The version of everything in a run's folder. Each release reads all earlier versions.
-    pub const FORMAT: u32 = 1;
+    pub const FORMAT: u32 = 2;
 }
 
 impl Target {

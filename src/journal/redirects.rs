@@ -79,7 +79,7 @@ pub fn write(
     report::read(folder, |line| {
         let old_link = line.old.replace("\\/", "/");
         if let (true, Some(old), Some(new)) = (
-            line.rule == "links" && line.is_change(),
+            ["links", "permalinks"].contains(&line.rule) && line.is_change(),
             Link::parse(&old_link),
             Link::parse(line.new),
         ) {
@@ -91,7 +91,9 @@ pub fn write(
                 percent_encode(&[origin.as_bytes(), &new.path].concat(), IN_PATH),
                 percent_encode(tail.as_bytes(), IN_TAIL)
             );
-            if old.path != new.path || !origin.is_empty() {
+            // WordPress itself redirects a link by id, whose path is the front page's.
+            let is_by_id = ["?p=", "?page_id="].iter().any(|start| old.tail.starts_with(start));
+            if !is_by_id && (old.path != new.path || !origin.is_empty()) {
                 targets
                     .entry(old.path)
                     .or_insert(Some(target.clone()))

@@ -17,6 +17,15 @@ pub const REPORT_HEADER: &str = "table,key,column,rule,action,reason,old,new,pos
 pub const CHARTS_HEADER: &str = "post_id,post_type,post_status,post_title,permalink,chart_id,api_status,asset_status,\
     republish_status,fallback_source,action,reason,script_src,table,key,column\n";
 
+/// Ends the reason of an open point in a cache.
+pub const IN_CACHE: &str = " (in a cache)";
+
+/// Whether no reader sees a post of this type and status, nor will.
+pub fn is_background(post_type: &str, post_status: &str) -> bool {
+    matches!(post_type, "revision" | "oembed_cache" | "customize_changeset")
+        || matches!(post_status, "trash" | "auto-draft")
+}
+
 /// A spreadsheet would take a cell that starts with one of these as a formula.
 fn starts_formula(cell: &str) -> bool {
     cell.starts_with(['=', '+', '-', '@', '\t', '\r'])
@@ -110,7 +119,7 @@ impl Report {
 }
 
 /// A line of `report.csv`, read back.
-#[derive(Deserialize)]
+#[derive(Deserialize, serde::Serialize)]
 pub struct Line<'a> {
     pub table: &'a str,
     pub key: &'a str,
@@ -128,6 +137,20 @@ pub struct Line<'a> {
 }
 
 impl Line<'_> {
+    pub fn is_background(&self) -> bool {
+        is_background(self.post_type, self.post_status) || self.reason.ends_with(IN_CACHE)
+    }
+    /// For a line about an embed.
+    pub fn chart_id(&self) -> Option<&str> {
+        let texts = [self.new, self.old].into_iter().filter(|_| self.rule == "embeds");
+        let paths = texts
+            .flat_map(|text| ["dwcdn.net/", "datawrapper.de/"].map(|host| text.split_once(host)))
+            .flatten();
+        paths
+            .filter_map(|(_, path)| path.trim_start_matches("_/").split(['/', '"', '?']).next())
+            .find(|id| *id != "lib")
+    }
+
     pub fn is_change(&self) -> bool {
         self.action == "fixed" || self.action == "would-fix"
     }

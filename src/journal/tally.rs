@@ -6,6 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::finding::{Action, Finding};
 
+const MAX_REASONS: usize = 5;
+
 /// Findings by action, and the cells that they changed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
@@ -16,6 +18,7 @@ pub struct Counts {
     pub missing: u64,
     pub ambiguous: u64,
     pub unverified: u64,
+    pub found: u64,
     pub skipped: u64,
     pub conflict: u64,
 }
@@ -34,9 +37,23 @@ pub struct Tally {
     pub left: BTreeMap<String, u64>,
     /// Links on other hosts that name this site's files, by host.
     pub other_hosts: BTreeMap<String, u64>,
+    /// The listed findings, by their kind of damage.
+    pub kinds: BTreeMap<String, Damage>,
+    /// The part of the findings that is in revisions, the trash and caches.
+    pub background: Counts,
+    /// Why changes were skipped. Only the first few reasons are told apart.
+    pub skipped: BTreeMap<String, u64>,
     pub changed_elementor_data: bool,
+    pub changed_oxygen_data: bool,
     /// Changed posts with a script or an iframe that their author's next save would strip.
     pub posts_of_filtered_authors: u64,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Damage {
+    pub found: u64,
+    pub published: u64,
+    pub mendable: u64,
 }
 
 /// Allocates the key only for a new entry.
@@ -50,20 +67,25 @@ fn entry<'a, T: Default>(map: &'a mut BTreeMap<String, T>, key: &str) -> &'a mut
 impl Tally {
     pub fn add(&mut self, table: &str, column: &str, findings: &[Finding], is_changed: bool) {
         let counts = entry(entry(&mut self.columns, table), column);
-        counts.cells_changed += u64::from(is_changed);
+        counts.add(findings, is_changed);
         for finding in findings {
-            *match finding.action {
-                Action::Fixed => &mut counts.fixed,
-                Action::Works => &mut counts.ok,
-                Action::Missing => &mut counts.missing,
-                Action::Ambiguous => &mut counts.ambiguous,
-                Action::Unverified => &mut counts.unverified,
-                Action::Skipped => &mut counts.skipped,
-                Action::Conflict => &mut counts.conflict,
-                Action::Left => entry(&mut self.left, &finding.reason),
-                Action::Elsewhere => entry(&mut self.other_hosts, &finding.reason),
-            } += 1;
+            let has_room =
+                self.skipped.len() < MAX_REASONS || self.skipped.contains_key(&*finding.reason);
+            let by_reason = match finding.action {
+                Action::Left => &mut self.left,
+                Action::Elsewhere => &mut self.other_hosts,
+                Action::Skipped if has_room => &mut self.skipped,
+                _ => continue,
+            };
+            *entry(by_reason, &finding.reason) += 1;
         }
+    }
+
+    pub fn add_damage(&mut self, finding: &Finding, is_published: bool) {
+        let damage = entry(&mut self.kinds, finding.kind);
+        damage.found += 1;
+        damage.published += u64::from(is_published);
+        damage.mendable += u64::from(finding.action == Action::Fixed);
     }
 
     pub fn by_column(&self) -> impl Iterator<Item = (&str, &str, &Counts)> {
@@ -82,6 +104,7 @@ impl Tally {
             missing: sum(|counts| counts.missing),
             ambiguous: sum(|counts| counts.ambiguous),
             unverified: sum(|counts| counts.unverified),
+            found: sum(|counts| counts.found),
             skipped: sum(|counts| counts.skipped),
             conflict: sum(|counts| counts.conflict),
         }
@@ -89,13 +112,30 @@ impl Tally {
 }
 
 impl Counts {
-    pub fn by_action(&self) -> [(Action, u64); 7] {
+    pub fn add(&mut self, findings: &[Finding], is_changed: bool) {
+        self.cells_changed += u64::from(is_changed);
+        for finding in findings {
+            *match finding.action {
+                Action::Fixed => &mut self.fixed,
+                Action::Works => &mut self.ok,
+                Action::Missing => &mut self.missing,
+                Action::Ambiguous => &mut self.ambiguous,
+                Action::Unverified => &mut self.unverified,
+                Action::Found => &mut self.found,
+                Action::Skipped => &mut self.skipped,
+                Action::Conflict => &mut self.conflict,
+                Action::Left | Action::Elsewhere => continue,
+            } += 1;
+        }
+    }
+    pub fn by_action(&self) -> [(Action, u64); 8] {
         [
             (Action::Fixed, self.fixed),
             (Action::Works, self.ok),
             (Action::Missing, self.missing),
             (Action::Ambiguous, self.ambiguous),
             (Action::Unverified, self.unverified),
+            (Action::Found, self.found),
             (Action::Skipped, self.skipped),
             (Action::Conflict, self.conflict),
         ]

@@ -17,6 +17,7 @@ use crate::value::Needles;
 use crate::value::{Proposal, Reach, Text, markup};
 
 pub const NAME: &str = "media";
+pub const DANGLING: &str = "ids that name no attachment";
 
 pub struct Audit<'a> {
     network: &'a Network,
@@ -43,8 +44,9 @@ impl Rule for Audit<'_> {
         let mut report =
             |span, finding| out.push(Proposal::remark(span, Reach::Markup, Some(finding)));
         let dangling = |id: u64, reason: String| {
-            let finding =
-                Finding::new(NAME, Action::Missing, reason).showing(id.to_string().as_bytes(), b"");
+            let finding = Finding::new(NAME, Action::Missing, reason)
+                .of_kind(DANGLING)
+                .showing(id.to_string().as_bytes(), b"");
             (id > 0 && !self.attachments[cell.site].contains(&id)).then_some(finding)
         };
         if let Some(file) = AttachedFile::of(text, cell, media) {
@@ -54,7 +56,17 @@ impl Rule for Audit<'_> {
                     .library
                     .at(&file.path)
                     .any(|listed| listed.is_original && listed.owner == file.owner);
-            if media.disk.is_some() && !is_repeat {
+            let right_path = media
+                .disk
+                .as_ref()
+                .and_then(|_| file.right_path(bytes, &self.network.sites[cell.site], media));
+            if let Some(path) = right_path.filter(|_| !is_repeat) {
+                let reason = "the attachment has a wrong path, which `wpmend links` mends";
+                report(
+                    0..bytes.len(),
+                    Finding::new(NAME, Action::Missing, reason).showing(bytes, &path),
+                );
+            } else if media.disk.is_some() && !is_repeat {
                 report(0..bytes.len(), self.check_file(&file, cell.site, text.parent.is_some()));
             }
         } else if cell.is_thumbnail_id {

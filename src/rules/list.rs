@@ -2,61 +2,80 @@
 
 use anyhow::Result;
 
-use super::{Rule, address, audit, embeds, lengths, links, replace};
+use super::review::{Review, Reviewed, Translation};
+use super::{
+    Rule, address, audit, dead_embeds, embeds, former, https, lengths, links, permalinks, players,
+    replace, text,
+};
+use crate::site::post_index::{PostIndex, PostIndexes};
 use crate::site::{Media, Network, queries};
 use crate::store::{Query, Store};
 
 /// Where the edits of two rules meet, the later one sees the earlier one's result.
-static ALL: [Definition; 6] = [
-    Definition {
-        name: lengths::NAME,
-        needs: Needs::VALUES,
-        build: |_| Ok(Box::new(lengths::Lengths)),
-    },
-    Definition {
-        name: replace::NAME,
-        needs: Needs::VALUES,
-        build: |context| Ok(Box::new(given(&context.settings.replace)?.clone())),
-    },
-    Definition {
-        name: address::NAME,
-        needs: Needs::VALUES,
-        build: |context| {
-            Ok(Box::new(address::Move::new(given(&context.settings.address)?, context.network)?))
-        },
-    },
-    Definition {
-        name: embeds::NAME,
-        needs: Needs { chart_report: true, ..Needs::REPAIR },
-        build: |context| Ok(Box::new(embeds::Embeds { settings: &context.settings.embeds })),
-    },
-    Definition {
-        name: links::NAME,
-        needs: Needs::MEDIA,
-        build: |context| {
-            Ok(Box::new(links::Links::new(
-                context.network,
-                context.media,
-                &context.settings.links,
-            )?))
-        },
-    },
-    Definition {
-        name: audit::NAME,
-        needs: Needs::MEDIA,
-        build: |context| {
-            Ok(Box::new(audit::Audit::new(context.store, context.network, context.media)?))
-        },
-    },
+static ALL: &[Definition] = &[
+    Definition::new(lengths::NAME, Needs::VALUES, |_| Ok(Box::new(lengths::Lengths))),
+    Definition::new(text::NAME, Needs::REPAIR, |_| Ok(Box::new(text::Garbled))),
+    Definition::new(replace::NAME, Needs::VALUES, |context| {
+        let rule = given(&context.settings.replace)?;
+        Ok(Box::new(rule.with_texts(|text| context.translation.of(text))?))
+    }),
+    Definition::new(replace::SEARCH, Needs::VALUES, |context| {
+        Ok(Box::new(given(&context.settings.search)?.clone()))
+    }),
+    Definition::new(address::NAME, Needs::VALUES, |context| {
+        let given = given(&context.settings.address)?;
+        let [old, new] =
+            [&given.old, &given.new].map(|address| context.translation.of_address(address));
+        Ok(Box::new(address::Move::new(
+            &address::Settings { old, new, ..*given },
+            context.network,
+        )?))
+    }),
+    Definition::new(players::NAME, Needs::REPAIR, |_| Ok(Box::new(players::Players))),
+    Definition::new(embeds::NAME, Needs { chart_report: true, ..Needs::REPAIR }, |context| {
+        Ok(Box::new(embeds::Embeds { settings: &context.settings.embeds }))
+    }),
+    Definition::new(links::NAME, Needs::MEDIA, |context| {
+        Ok(Box::new(links::Links::new(context.network, context.media, &context.settings.links)?))
+    }),
+    Definition::new(permalinks::NAME, Needs::POSTS, |context| {
+        let old_hosts = &context.settings.links.old_hosts;
+        Ok(Box::new(permalinks::Permalinks::new(
+            context.store,
+            context.network,
+            context.post_indexes()?,
+            old_hosts,
+        )?))
+    }),
+    Definition::new(https::NAME, Needs::REPAIR, |context| {
+        Ok(Box::new(https::Https(context.network)))
+    }),
+    Definition::new(audit::NAME, Needs::MEDIA, |context| {
+        Ok(Box::new(audit::Audit::new(context.store, context.network, context.media)?))
+    }),
+    Definition::new(dead_embeds::NAME, Needs::REPAIR, |_| Ok(Box::new(dead_embeds::DeadEmbeds))),
+    Definition::new(former::NAME, Needs::POSTS, |context| {
+        let Context { network, media, settings, .. } = context;
+        Ok(Box::new(former::FormerAddresses {
+            network,
+            media,
+            indexes: context.post_indexes()?,
+            survey: &settings.survey,
+        }))
+    }),
 ];
 
 /// The rules' arguments.
 #[derive(Default)]
 pub struct Settings {
     pub replace: Option<replace::Replace>,
+    pub search: Option<replace::Replace>,
     pub address: Option<address::Settings>,
     pub embeds: embeds::Settings,
     pub links: links::Settings,
+    pub survey: former::Survey,
+    /// With it, the rules make only the changes that it approves.
+    pub review: Option<Review>,
 }
 
 fn given<T>(arguments: &Option<T>) -> Result<&T> {
@@ -66,10 +85,15 @@ fn given<T>(arguments: &Option<T>) -> Result<&T> {
 pub struct Definition {
     pub name: &'static str,
     pub needs: Needs,
-    build: for<'a> fn(Context<'a>) -> Result<Box<dyn Rule + 'a>>,
+    build: Build,
 }
 
+type Build = for<'a> fn(Context<'a>) -> Result<Box<dyn Rule + 'a>>;
+
 impl Definition {
+    const fn new(name: &'static str, needs: Needs, build: Build) -> Self {
+        Self { name, needs, build }
+    }
     /// Those with these names, in the order in which they apply.
     pub fn named(names: &[&str]) -> Vec<&'static Self> {
         ALL.iter().filter(|rule| names.contains(&rule.name)).collect()
@@ -80,7 +104,13 @@ pub fn build_all<'a>(
     rules: &[&Definition],
     context: Context<'a>,
 ) -> Result<Vec<Box<dyn Rule + 'a>>> {
-    rules.iter().map(|rule| (rule.build)(context)).collect()
+    let build = |definition: &&Definition| {
+        let rule = (definition.build)(context)?;
+        let Some(review) = &context.settings.review else { return Ok(rule) };
+        let prefix = &context.network.install.prefix;
+        Ok(Box::new(Reviewed::new(rule, review, context.translation, prefix)) as Box<dyn Rule>)
+    };
+    rules.iter().map(build).collect()
 }
 
 /// What a rule is built from.
@@ -91,6 +121,15 @@ pub struct Context<'a> {
     pub network: &'a Network,
     /// By site. Empty unless a rule needs it.
     pub media: &'a [Media],
+    pub posts: &'a PostIndexes,
+    /// From the address of the site on which a run was reviewed to this one's.
+    pub translation: &'a Translation,
+}
+
+impl<'a> Context<'a> {
+    fn post_indexes(&self) -> Result<&'a [PostIndex]> {
+        self.posts.get(self.store, &self.network.sites)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -109,5 +148,6 @@ impl Needs {
     /// For a rule that judges each value by itself.
     const VALUES: Self = Self { is_repair: false, media: false, queries: &[], chart_report: false };
     const REPAIR: Self = Self { is_repair: true, ..Self::VALUES };
+    const POSTS: Self = Self { queries: &queries::POST_INDEX, ..Self::REPAIR };
     const MEDIA: Self = Self { media: true, queries: &queries::MEDIA, ..Self::REPAIR };
 }

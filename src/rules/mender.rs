@@ -62,15 +62,22 @@ impl<'a> Mender<'a> {
     fn mend_together(&self, value: &[u8], cell: &Cell) -> Option<Mended> {
         let mut memories: Vec<Memory> = self.members.iter().map(|_| Memory::default()).collect();
         let mut have_met = cell.attachment.is_some();
-        let options = Options { prefilter: &self.prefilter, may_edit: Permissions::default() };
+        let options = Options {
+            prefilter: &self.prefilter,
+            may_edit: Permissions::default(),
+            base64: cell.base64,
+        };
         let mended = walk(value, &options, self.name(), &mut |text, out| {
             for (rule, memory) in self.rules().zip(&mut memories) {
-                if have_met {
-                    return;
+                if have_met && !rule.only_counts() {
+                    continue;
                 }
                 let earlier = out.len();
                 rule.scan(text, cell, memory, out);
-                have_met = meet(out, earlier) || memory.is_used();
+                have_met |= meet(out, earlier) || memory.is_used();
+            }
+            if have_met {
+                out.clear();
             }
         });
         (!have_met && !mended.saw_damage).then_some(mended)
@@ -79,7 +86,7 @@ impl<'a> Mender<'a> {
     fn mend_in_turn(&self, value: &[u8], cell: &Cell) -> Mended {
         let mut all = Mended::default();
         let mut current = Cow::Borrowed(value);
-        for member in &self.members {
+        for member in self.members.iter().filter(|member| !member.rule.only_counts()) {
             if !member.is_always_shown(cell) && !member.prefilter.may_match(&current) {
                 continue;
             }
@@ -143,7 +150,7 @@ impl Member<'_> {
     fn round(&self, value: &[u8], cell: &Cell) -> Mended {
         let everything = Prefilter::everything();
         let prefilter = if self.is_always_shown(cell) { &everything } else { &self.prefilter };
-        let options = Options { prefilter, may_edit: self.rule.permissions() };
+        let options = Options { prefilter, may_edit: self.rule.permissions(), base64: cell.base64 };
         let look = |memory: &mut Memory| {
             walk(value, &options, self.rule.name(), &mut |text, out| {
                 self.rule.scan(text, cell, memory, out)
@@ -165,7 +172,7 @@ fn walk(
     let mut findings = Vec::with_capacity(rewritten.notes.len());
     for (mut finding, refusal) in rewritten.notes {
         if let Some(refusal) = refusal {
-            let action = if refusal == Refusal::InObject { Action::Left } else { Action::Skipped };
+            let action = if refusal.is_on_purpose() { Action::Left } else { Action::Skipped };
             finding.withdraw(action, refusal.reason());
         }
         findings.push(finding);

@@ -10,10 +10,12 @@ use memchr::memmem::Finder;
 
 use super::{Cell, Memory, Mender, Proposals, Rule};
 use crate::finding::{Action, Detail, Finding};
-use crate::site::{Network, typed_address};
+use crate::site::{Address, Network, typed_address};
 use crate::value::{Edit, Needles, Permissions, Proposal, Reach, Span, Text, splice};
 
 pub const NAME: &str = "replace";
+/// Its name where it only finds.
+pub const SEARCH: &str = "search";
 /// The same as PHP's `pcre.backtrack_limit`, with room for long texts.
 const BACKTRACK_LIMIT: usize = 10_000_000;
 
@@ -27,6 +29,7 @@ pub enum Case {
 pub struct Replace {
     search: Search,
     pub may_edit: Permissions,
+    pub only_finds: bool,
     /// How many characters before and after a match a finding carries.
     pub context: Option<(usize, usize)>,
 }
@@ -57,7 +60,7 @@ struct Counts(HashMap<usize, usize>);
 
 impl Replace {
     fn new(search: Search) -> Self {
-        Self { search, may_edit: Permissions::default(), context: None }
+        Self { search, may_edit: Permissions::default(), only_finds: false, context: None }
     }
 
     /// All pairs apply in one pass. Where two match at one place, the longer wins.
@@ -116,6 +119,18 @@ impl Replace {
         }))
     }
 
+    /// The same rule with each plain text rewritten.
+    pub fn with_texts(&self, rewrite: impl Fn(&str) -> String) -> Result<Self> {
+        let Search::Texts { pairs, matcher } = &self.search else { return Ok(self.clone()) };
+        let rewritten: Vec<_> =
+            pairs.iter().map(|(old, new)| (rewrite(old), rewrite(new))).collect();
+        if rewritten == *pairs {
+            return Ok(self.clone());
+        }
+        let case = if matches!(matcher, Matcher::AnyCase(_)) { Case::Any } else { Case::Exact };
+        Ok(Self { search: Self::texts(rewritten, case)?.search, ..*self })
+    }
+
     /// OLD and NEW, if they are one plain text each.
     fn only_pair(&self) -> Option<(&str, &str)> {
         match &self.search {
@@ -155,7 +170,7 @@ impl Matcher {
 
 impl Rule for Replace {
     fn name(&self) -> &'static str {
-        NAME
+        if self.only_finds { SEARCH } else { NAME }
     }
 
     fn needles(&self) -> Needles {
@@ -173,14 +188,41 @@ impl Rule for Replace {
     }
 
     /// WordPress cannot start without its address, so the replacement is tried on that first.
-    fn check_arguments(&self, _: &Network, editable_home: Option<&str>) -> Result<Option<String>> {
-        let Some(home) = editable_home else { return Ok(None) };
-        let mended = Mender::new([self as &dyn Rule]).mend(home.as_bytes(), &Cell::default());
-        let new_home = splice(home.as_bytes(), &mended.edits);
-        Ok(typed_address::check_replaced_home(home, &new_home.to_str_lossy(), self.only_pair())?)
+    fn check_arguments(
+        &self,
+        network: &Network,
+        editable_home: Option<&str>,
+    ) -> Result<Vec<String>> {
+        if self.only_finds {
+            return Ok(Vec::new());
+        }
+        let mut warnings = self
+            .only_pair()
+            .map(|(old, new)| warnings_about_urls(old, new, network))
+            .unwrap_or_default();
+        if let Some(home) = editable_home {
+            let mended = Mender::new([self as &dyn Rule]).mend(home.as_bytes(), &Cell::default());
+            let new_home = splice(home.as_bytes(), &mended.edits);
+            warnings.extend(typed_address::check_replaced_home(
+                home,
+                &new_home.to_str_lossy(),
+                self.only_pair(),
+            )?);
+        }
+        Ok(warnings)
     }
 
     fn scan(&self, text: &Text, _: &Cell, memory: &mut Memory, out: &mut Proposals) {
+        let first = out.len();
+        self.find(text, memory, out);
+        if let Some(widths) = self.context {
+            add_contexts(text.bytes, widths, out.get_mut(first..).unwrap_or_default());
+        }
+    }
+}
+
+impl Replace {
+    fn find(&self, text: &Text, memory: &mut Memory, out: &mut Proposals) {
         let bytes = text.bytes;
         match &self.search {
             Search::Texts { pairs, matcher } => matcher.find(bytes, |span, pair| {
@@ -221,9 +263,6 @@ impl Rule for Replace {
             }
         }
     }
-}
-
-impl Replace {
     fn propose(
         &self,
         text: &Text,
@@ -231,17 +270,58 @@ impl Replace {
         new: Vec<u8>,
         reach: Reach,
     ) -> Option<Proposal<Finding>> {
-        let old = Some(&text.bytes[span.clone()]).filter(|old| *old != new)?;
-        let mut finding = Finding::new(NAME, Action::Fixed, "").showing(old, &new);
-        if let Some((before, after)) = self.context {
-            let mut before: Vec<char> =
-                text.bytes[..span.start].chars().rev().take(before).collect();
-            before.reverse();
-            let after = text.bytes[span.end..].chars().take(after).collect();
-            finding = finding.with(Detail::Context { before: before.into_iter().collect(), after });
+        if self.only_finds {
+            let finding =
+                Finding::new(SEARCH, Action::Found, "").showing(&text.bytes[span.clone()], b"");
+            return Some(Proposal::remark(span, reach, Some(finding)));
         }
+        let old = Some(&text.bytes[span.clone()]).filter(|old| *old != new)?;
+        let finding = Finding::new(NAME, Action::Fixed, "").showing(old, &new);
         Some(Proposal::edit(Edit { span, bytes: new }, reach, Some(finding)))
     }
+}
+
+/// A context ends at the next match, so that it shows nothing that is changed.
+fn add_contexts(
+    bytes: &[u8],
+    (width_before, width_after): (usize, usize),
+    proposals: &mut [Proposal<Finding>],
+) {
+    let mut last_end = 0;
+    let mut joins_last = false;
+    for at in 0..proposals.len() {
+        let next_start = proposals.get(at + 1).map(|next| next.span.start);
+        let Proposal { span, note, .. } = &mut proposals[at];
+        let mut before: Vec<char> =
+            bytes[last_end..span.start].chars().rev().take(width_before).collect();
+        before.reverse();
+        let mut gap = bytes[span.end..next_start.unwrap_or(bytes.len())].chars();
+        let after: String = gap.by_ref().take(width_after).collect();
+        let joins_next = next_start.is_some() && after.chars().count() < width_after;
+        let context =
+            Detail::Context { before: before.into_iter().collect(), after, joins_last, joins_next };
+        *note = note.take().map(|finding| finding.with(context));
+        last_end = span.end;
+        joins_last = joins_next;
+    }
+}
+
+fn warnings_about_urls(old: &str, new: &str, network: &Network) -> Vec<String> {
+    let mut warnings = Vec::new();
+    let Some((address, _)) = Address::parse_url(old).zip(Address::parse_url(new)) else {
+        return warnings;
+    };
+    if old.ends_with('/') != new.ends_with('/') {
+        warnings.push(format!(
+            "Only one of OLD and NEW ends in a slash, so {}/page would become {}.",
+            old.trim_end_matches('/'),
+            format!("{}/page", old.trim_end_matches('/')).replacen(old, new, 1)
+        ));
+    }
+    if network.install.is_network && network.has_host(&address.host) {
+        warnings.push(format!("A network also stores its addresses without a scheme, which this leaves. To move it: wpmend move {old} {new}"));
+    }
+    warnings
 }
 
 /// Reads `\1`, `$1` and `${1}` as `preg_replace` does.

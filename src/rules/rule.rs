@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use crate::finding::Finding;
 use crate::site::Network;
-use crate::value::{Needles, Permissions, Proposal, Text};
+use crate::value::{Base64, Needles, Permissions, Proposal, Text};
 
 pub type Proposals = Vec<Proposal<Finding>>;
 
@@ -35,6 +35,17 @@ pub trait Rule: Sync {
         1
     }
 
+    /// It proposes nothing, and must see each text exactly once.
+    fn only_counts(&self) -> bool {
+        false
+    }
+
+    /// For a rule about links: the link to an address or a path that a person has chosen, or why
+    /// that cannot be linked.
+    fn link_to(&self, _chosen: &str, _cell: &Cell) -> Option<Result<String, String>> {
+        None
+    }
+
     /// Whether `Cell::key` is to be set.
     fn needs_row_keys(&self) -> bool {
         false
@@ -50,14 +61,19 @@ pub trait Rule: Sync {
         Vec::new()
     }
 
-    /// Before a new run's first write: refuses a probable mistake, or returns a warning.
+    /// Before a new run's first write: refuses a probable mistake, or returns warnings.
     /// `editable_home` is the site's `home` option, if that is in the run's scope.
     fn check_arguments(
         &self,
         _network: &Network,
         _editable_home: Option<&str>,
-    ) -> Result<Option<String>> {
-        Ok(None)
+    ) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
+    /// What is worth saying once a run has seen every row.
+    fn closing_notes(&self) -> Vec<String> {
+        Vec::new()
     }
 }
 
@@ -99,6 +115,13 @@ pub struct Cell<'a> {
     pub attachment: Option<u64>,
     /// The value is a post's `_thumbnail_id`.
     pub is_thumbnail_id: bool,
+    pub base64: Base64,
+    /// The post that the row is or belongs to, or 0.
+    pub post_id: u64,
+    /// The column is latin1, and WordPress may read its bytes as the UTF-8 that they are.
+    pub may_be_raw_utf8: bool,
+    /// Says which changes will not be made, for a rule whose other edits depend on that.
+    pub veto: Option<&'a dyn Fn(&Finding) -> bool>,
 }
 
 impl Cell<'_> {

@@ -20,7 +20,9 @@ use super::undo::restore;
 use super::warnings;
 use super::write::{Recorder, copy, update};
 use crate::journal::{Checkpoint, RunFolder, Status, Tally, redirects, report, review};
+use crate::rules::review::Translation;
 use crate::rules::{self, Mender};
+use crate::site::post_index::PostIndexes;
 use crate::site::{Address, Media};
 use crate::store::dump::Output;
 use crate::store::mysql::{Connection, SqlExport};
@@ -109,10 +111,17 @@ pub fn execute(
     }
     let media =
         if job.needs(|needs| needs.media) { Media::load(store, network)? } else { Vec::new() };
-    let rules = rules::build_all(
-        &job.rules,
-        rules::Context { settings: &job.settings, store, network, media: &media },
-    )?;
+    let posts = PostIndexes::default();
+    let translation = translation(job, &opened, earlier.as_ref());
+    let context = rules::Context {
+        settings: &job.settings,
+        store,
+        network,
+        media: &media,
+        posts: &posts,
+        translation: &translation,
+    };
+    let rules = rules::build_all(&job.rules, context)?;
     let mender = Mender::new(rules.iter().map(Box::as_ref));
     let outset = Outset::of(job, &opened, &scope, earlier.as_ref())?;
     let unconfirmed;
@@ -122,13 +131,18 @@ pub fn execute(
         opened: &opened,
         scope: &scope,
         media: &media,
+        translation: &translation,
         unconfirmed: &none_yet,
         start: outset.position,
         limit: outset.limit,
         observer,
         stop,
     };
-    let work: Vec<Work> = steps.iter().map(|step| step.plan(&scanner)).collect::<Result<_>>()?;
+    let mut work = Schedule::default();
+    for step in steps {
+        let planned = step.plan(&scanner)?;
+        if step.is_closing() { work.after.push(planned) } else { work.before.push(planned) }
+    }
     let warnings = warnings::all(&scanner, &mender)?;
     let output = job.output.as_ref().map(|output| Output::create(&output.path)).transpose()?;
     let create = |path: &PathBuf| {
@@ -156,10 +170,25 @@ pub fn execute(
     }
 }
 
+/// A resumed run may have moved the site already, so it goes by the address that it set out with.
+fn translation(job: &Job, opened: &OpenSite, earlier: Option<&RunFolder>) -> Translation {
+    let first_home =
+        earlier.and_then(|run| Address::parse(run.manifest.fingerprint.as_ref()?.home.as_ref()?));
+    let reviewed_home = job.settings.review.as_ref().and_then(|review| review.home.clone());
+    Translation::new(reviewed_home, first_home.or(opened.network.sites[0].home.clone()))
+}
+
+/// The steps' work, around the scan.
+#[derive(Default)]
+struct Schedule<'a> {
+    before: Vec<Work<'a>>,
+    after: Vec<Work<'a>>,
+}
+
 fn carry_out<'a>(
     scanner: &Scanner<'a>,
     mender: &Mender<'a>,
-    work: Vec<Work>,
+    work: Schedule,
     mut writer: Option<&mut Connection>,
     output: Option<Output>,
     recorder: &mut Recorder<'a>,
@@ -185,7 +214,7 @@ fn carry_out<'a>(
         }
     }
     let mut statuses = Vec::new();
-    for step in work {
+    for step in work.before {
         statuses.push(step(Stage {
             scanner,
             mender,
@@ -193,7 +222,8 @@ fn carry_out<'a>(
             connection: writer.as_deref_mut(),
         })?);
     }
-    statuses.push(match (writer, output.zip(job.output.as_ref())) {
+    statuses.push(match (writer.as_deref_mut(), output.zip(job.output.as_ref())) {
+        _ if job.skips_scan => Status::Finished,
         (Some(writer), None) => update::run(scanner, mender, writer, recorder)?,
         (Some(connection), Some((output, wanted))) => {
             let export = SqlExport::new(output, wanted.rows_an_insert)?;
@@ -203,7 +233,17 @@ fn carry_out<'a>(
             copy::of_dump(scanner, mender, output.map(|(output, _)| output), recorder)?
         }
     });
-    Ok(statuses.into_iter().rfind(|status| *status != Status::Finished).unwrap_or(Status::Finished))
+    let status = statuses
+        .into_iter()
+        .rfind(|status| *status != Status::Finished)
+        .unwrap_or(Status::Finished);
+    for step in work.after.into_iter().filter(|_| status == Status::Finished) {
+        step(Stage { scanner, mender, recorder, connection: writer.as_deref_mut() })?;
+    }
+    if status == Status::Finished && scanner.start.is_none() {
+        recorder.notices.extend(mender.rules().flat_map(|rule| rule.closing_notes()));
+    }
+    Ok(status)
 }
 
 /// The status is saved last, so that a run that fails here can be resumed for its reports.
@@ -221,7 +261,9 @@ fn conclude(
     folder.manifest.status = status;
     let site =
         network.sites[scope.site].home.as_ref().map(|home| format!("{}{}", home.host, home.path));
-    review::write(&folder, &checkpoint.tally, &site.unwrap_or_default())?;
+    review::write(&folder, &checkpoint.tally, &site.unwrap_or_default(), &|table| {
+        network.sites[network.owner(table)].uploads.folder.clone()
+    })?;
     if let Some((mut file, path)) = csv.zip(job.csv.as_ref()) {
         let copied = File::open(folder.path.join(report::REPORT))
             .and_then(|mut report| std::io::copy(&mut report, &mut file));

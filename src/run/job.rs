@@ -40,8 +40,21 @@ pub enum Sites {
     AllTables,
 }
 
+/// Which base64 is opened.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum Base64Scope {
+    /// Only what page builders mark as such
+    Marked,
+    /// Also any that decodes to text, except in options and site meta
+    #[default]
+    Content,
+    /// There too
+    All,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct ScopeSettings {
+    pub base64: Base64Scope,
     pub sites: Sites,
     pub url: Option<String>,
     pub tables: Vec<String>,
@@ -62,6 +75,8 @@ pub struct Job {
     pub command: String,
     /// What a resumed run must repeat.
     pub arguments: BTreeMap<String, Vec<String>>,
+    /// Inputs of which the run's folder keeps a copy, by name.
+    pub kept_files: Vec<(&'static str, Vec<u8>)>,
     pub rules: Vec<&'static Definition>,
     pub settings: rules::Settings,
     pub location: Location,
@@ -71,6 +86,10 @@ pub struct Job {
     pub only_reads: bool,
     /// A step adds posts. `limit` then counts those, and the scan always starts afresh.
     pub adds_posts: bool,
+    /// Its steps do all the work, and no scan follows them.
+    pub skips_scan: bool,
+    /// What its steps look up.
+    pub queries: &'static [&'static crate::store::Query],
     pub output: Option<OutputFile>,
     pub start_after_id: Option<String>,
     pub resume: bool,

@@ -14,7 +14,7 @@ mod warnings;
 mod write;
 
 pub use execute::{Summary, execute};
-pub use job::{Database, Job, Location, OutputFile, ScopeSettings, Sites};
+pub use job::{Base64Scope, Database, Job, Location, OutputFile, ScopeSettings, Sites};
 pub use observer::Observer;
 pub use outcome::RowOutcome;
 pub use scan::{Purpose, Scanner};

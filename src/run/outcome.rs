@@ -4,7 +4,8 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use crate::finding::{Action, Finding};
-use crate::site::Post;
+use crate::journal::report;
+use crate::site::{Builder, Post};
 use crate::store::mysql::{CellUpdate, RowUpdate};
 use crate::store::{Column, Key, Row, Table, UniqueEntry};
 use crate::value::Edit;
@@ -55,7 +56,8 @@ pub struct RowOutcome {
     pub post: Option<Post>,
     pub cells: Vec<CellOutcome>,
     pub unique: Vec<UniqueChange>,
-    pub is_elementor_data: bool,
+    pub builder: Option<Builder>,
+    pub is_cache: bool,
 }
 
 impl RowOutcome {
@@ -70,14 +72,21 @@ impl RowOutcome {
             post: None,
             cells,
             unique: Vec::new(),
-            is_elementor_data: false,
+            builder: None,
+            is_cache: false,
         }
     }
 
     /// A finding about a file, in the shape of a row that has no table.
     pub fn about_file(finding: Finding) -> Self {
-        let table = Arc::new(Table { columns: vec![Column::default()], ..Table::default() });
-        Self::apart(table, Key::default(), vec![CellOutcome::remarks(0, vec![finding])])
+        Self::about_cell("", Key::default(), "", finding)
+    }
+
+    /// A finding that no scan has made.
+    pub fn about_cell(table: &str, key: Key, column: &str, finding: Finding) -> Self {
+        let columns = vec![Column { name: column.to_owned(), ..Column::default() }];
+        let table = Arc::new(Table { name: table.to_owned(), columns, ..Table::default() });
+        Self::apart(table, key, vec![CellOutcome::remarks(0, vec![finding])])
     }
 
     pub fn of(row: Row, cells: Vec<CellOutcome>) -> Self {
@@ -104,6 +113,33 @@ impl RowOutcome {
 
     pub fn changes(&self) -> impl Iterator<Item = (usize, &Change)> {
         self.cells.iter().filter_map(|cell| Some((cell.column, cell.change.as_ref()?)))
+    }
+
+    /// A report has no column for it, so an open point says it in its reason.
+    pub fn mark_as_cache(&mut self) {
+        self.is_cache = true;
+        for finding in self.cells.iter_mut().flat_map(|cell| &mut cell.findings) {
+            if finding.action.is_doubtful() {
+                finding.reason.to_mut().push_str(report::IN_CACHE);
+            }
+        }
+    }
+
+    /// Readers see it today.
+    pub fn is_published(&self) -> bool {
+        let is_public = |post: &Post| matches!(post.status.as_str(), "publish" | "inherit");
+        !self.is_background()
+            && !self.table.name.is_empty()
+            && self.post.as_ref().map_or(self.post_id == 0, is_public)
+    }
+
+    /// No reader sees it: it is a revision, in the trash, or a cache.
+    pub fn is_background(&self) -> bool {
+        self.is_cache
+            || self
+                .post
+                .as_ref()
+                .is_some_and(|post| report::is_background(&post.kind, &post.status))
     }
 
     pub fn is_changed(&self) -> bool {

@@ -1,4 +1,4 @@
-//! Work that a job does before its scan, such as a look ahead or an import.
+//! Work that a job does before or after its scan, such as a look ahead or an import.
 
 use anyhow::Result;
 
@@ -11,6 +11,11 @@ use crate::store::mysql::Connection;
 pub trait Step {
     /// Is called before the run has a folder, and so is the place to refuse it.
     fn plan<'a>(&'a self, scanner: &Scanner<'a>) -> Result<Work<'a>>;
+
+    /// Its work comes after a scan that has finished, and not before it.
+    fn is_closing(&self) -> bool {
+        false
+    }
 }
 
 /// If it ends unfinished, so does the run, after its scan.

@@ -41,6 +41,18 @@ pub fn is_redirect_list(option: &[u8]) -> bool {
     bstr::ByteSlice::contains_str(option, "redirects")
 }
 
+/// By an option's name or a meta key: WordPress or a plugin will make the value again.
+pub fn is_cache(name: &[u8]) -> bool {
+    let starts = [
+        "_transient_",
+        "_site_transient_",
+        "_oembed_",
+        "_elementor_element_cache",
+        "_elementor_css",
+    ];
+    starts.iter().any(|start| name.starts_with(start.as_bytes()))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

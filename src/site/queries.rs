@@ -16,6 +16,7 @@ const OPTION_NAMES: &[&str] = &[
     "rewrite_rules",
     "show_on_front",
     "page_on_front",
+    "page_for_posts",
     "default_category",
     "timezone_string",
     "gmt_offset",
@@ -58,6 +59,24 @@ pub static POSTS: Query = whole(
         "post_author",
     ],
 );
+pub static POSTS_WITH_GUID: Query = whole(
+    "posts",
+    &[
+        "ID",
+        "post_type",
+        "post_status",
+        "",
+        "post_name",
+        "post_date",
+        "post_parent",
+        "post_author",
+        "guid",
+    ],
+);
+pub static FORMER_NAMES: Query = Query {
+    only: Some(Filter::OneOf("meta_key", &["_wp_old_slug", "_wp_old_date"])),
+    ..whole("postmeta", &["post_id", "meta_key", "meta_value"])
+};
 pub static AUTHORS: Query = whole("users", &["ID", "user_nicename"]);
 pub static LOGINS: Query = whole("users", &["ID", "user_login"]);
 pub static CAPABILITIES: Query = Query {
@@ -114,4 +133,5 @@ pub static BASIC: [&Query; 14] = [
     &CAPABILITIES,
     &ROLES,
 ];
+pub static POST_INDEX: [&Query; 2] = [&POSTS_WITH_GUID, &FORMER_NAMES];
 pub static MEDIA: [&Query; 3] = [&ATTACHMENTS, &ATTACHED_FILES, &ATTACHMENT_SIZES];

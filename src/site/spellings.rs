@@ -5,9 +5,42 @@ use std::borrow::Cow;
 use percent_encoding::percent_decode;
 use unicode_normalization::UnicodeNormalization;
 
-use super::file_name::{Era, sanitize_in};
+use super::file_name::{Era, ImageName, sanitize, sanitize_in};
 use crate::store::{latin1_to_utf8, utf8_to_latin1};
 use crate::value::entities;
+
+/// The upper half of code page 437, in which unzip reads a name that is not marked as UTF-8.
+const CODE_PAGE_437: &str = "ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ¢£¥₧ƒáíóúñÑªº¿⌐¬½¼¡«»░▒▓│┤╡╢╖╕╣║╗╝╜╛┐└┴┬├─┼╞╟╚╔╩╦╠═╬╧╨╤╥╙╘╒╓╫╪┘┌█▄▌▐▀αßΓπΣσµτΦΘΩδ∞φε∩≡±≥≤⌠⌡÷≈°∙·√ⁿ²■\u{A0}";
+
+/// What unzip makes of the name, composed or not: `#U00e9` for `é`, or its bytes in code page 437.
+fn mangled_by_unzip(name: &str) -> Vec<String> {
+    if name.is_ascii() {
+        return Vec::new();
+    }
+    let numbered =
+        |sign: char| if sign.is_ascii() { sign.into() } else { format!("#U{:04x}", sign as u32) };
+    let misread = |byte: u8| {
+        usize::from(byte)
+            .checked_sub(128)
+            .and_then(|at| CODE_PAGE_437.chars().nth(at))
+            .unwrap_or(byte.into())
+    };
+    let forms: [String; 2] = [name.nfc().collect(), name.nfd().collect()];
+    forms
+        .iter()
+        .flat_map(|form| {
+            [form.chars().map(numbered).collect(), form.bytes().map(misread).collect()]
+        })
+        .collect()
+}
+
+/// A size is named after its sanitized original, whose inner dots may have gained an underscore.
+fn size_of_sanitized(name: &str, locale: &str) -> Option<String> {
+    let image = ImageName::parse(name)?;
+    let original = sanitize(&format!("{}{}", image.stem, image.extension), locale);
+    let stem = original.strip_suffix(image.extension)?;
+    Some(ImageName { stem, ..image }.with(image.is_scaled, image.size))
+}
 
 /// A name that is not UTF-8 is read as Windows-1252.
 pub fn readable(name: &[u8]) -> Cow<'_, str> {
@@ -32,6 +65,9 @@ pub fn of(name: &[u8], locale: &str) -> Vec<String> {
     widen(&|name| vec![readable(&Cow::from(percent_decode(name.as_bytes()))).into_owned()]);
     widen(&|name| vec![readable(&entities::unescape(name.as_bytes())).into_owned()]);
     widen(&|name| vec![name.replace('+', " ")]);
+    // WordPress's typography has at times reached into links.
+    widen(&|name| vec![name.replace('×', "x")]);
+    widen(&|name| Vec::from_iter(size_of_sanitized(name, locale)));
     widen(&|name| {
         Vec::from_iter(
             utf8_to_latin1(name.as_bytes())
@@ -48,7 +84,9 @@ pub fn of(name: &[u8], locale: &str) -> Vec<String> {
             .collect()
     });
     // The mojibake may be on the disk, after a copy between systems.
-    widen(&|name| vec![latin1_to_utf8(name.as_bytes()).into_owned()]);
+    widen(&|name| {
+        [vec![latin1_to_utf8(name.as_bytes()).into_owned()], mangled_by_unzip(name)].concat()
+    });
     let mut folded: Vec<String> = names.iter().map(|name| fold(name.as_bytes())).collect();
     folded.sort_unstable();
     folded.dedup();

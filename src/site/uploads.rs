@@ -28,6 +28,8 @@ pub struct Uploads {
     pub is_given: bool,
     /// The site's wp-content on this machine, in whose `YYYY/MM` folders old sites have files.
     pub content_folder: Option<PathBuf>,
+    /// The paths on the web of other folders in and beside the site's, which may serve files too.
+    pub neighbours: Vec<String>,
 }
 
 impl Uploads {
@@ -102,12 +104,33 @@ impl Locator<'_> {
             _ => self.files_address(),
         };
         Uploads {
+            neighbours: self.neighbours(content_folder.as_deref()),
             address,
             bases,
             folder: self.folder(given, serving),
             is_given: given.is_some() && self.main.is_none(),
             content_folder: content_folder.filter(|_| self.main.is_none()),
         }
+    }
+
+    fn neighbours(&self, content_folder: Option<&Path>) -> Vec<String> {
+        let (Some(content), Some(address), None) =
+            (content_folder, self.content_address(), self.main)
+        else {
+            return Vec::new();
+        };
+        let mut paths = Vec::new();
+        let mut inner = std::ffi::OsStr::new("uploads");
+        // Up from wp-content to the web's root, on the disk and in the address alike.
+        for (folder, path) in content.ancestors().zip(Path::new(&address.path).ancestors()) {
+            let entries = folder.read_dir().into_iter().flatten().flatten();
+            let others =
+                entries.filter(|entry| entry.file_name() != inner && entry.path().is_dir());
+            paths
+                .extend(others.map(|entry| format!("{}/", path.join(entry.file_name()).display())));
+            inner = folder.file_name().unwrap_or_default();
+        }
+        paths
     }
 
     /// `Unstated` only where the disk does not tell either.

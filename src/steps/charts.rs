@@ -3,11 +3,12 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
 
 use crate::datawrapper::{Client, Hooks, Settings, Verdict};
 use crate::finding::Action;
-use crate::journal::Status;
+use crate::journal::{RunFolder, Status};
 use crate::rules::Mender;
 use crate::rules::embeds::{self, Chart, Official};
 use crate::run::{ChartStatuses, Purpose, Recorder, Scanner, Stage, Step, Work};
@@ -16,6 +17,33 @@ use crate::run::{ChartStatuses, Purpose, Recorder, Scanner, Stage, Step, Work};
 const PUBLISHED: &str = "republished.txt";
 
 const STAGE: &str = "Finding charts";
+
+/// What the run knew of the charts that it could embed, so that `apply` need not ask again.
+const SERVED: &str = "charts.json";
+
+#[derive(Serialize, Deserialize)]
+struct Served {
+    has_script: bool,
+    version: Option<u32>,
+    /// The API's embed code.
+    code: Option<String>,
+}
+
+/// `None` if the run has checked no charts, or is of format 1.
+pub fn reviewed_charts(run: &RunFolder) -> Result<Option<HashMap<String, Chart>>> {
+    let path = run.path.join(SERVED);
+    if !path.exists() {
+        return Ok(None);
+    }
+    let read =
+        || anyhow::Ok(serde_json::from_slice::<HashMap<String, Served>>(&std::fs::read(&path)?)?);
+    let served = read().with_context(|| format!("cannot read {}", path.display()))?;
+    let chart = |(id, Served { has_script, version, code }): (String, Served)| {
+        let official = code.and_then(|code| Official::from_code(&id, &code));
+        (id, Chart::Served { has_script, version, official })
+    };
+    Ok(Some(served.into_iter().map(chart).collect()))
+}
 
 pub struct CheckCharts(pub Settings);
 
@@ -76,8 +104,16 @@ fn check(
     let checks = client.check_all(ids, &hooks, scanner.stop);
     recorder.notices.extend(client.notices(&checks));
     let mut charts = HashMap::new();
+    let mut served = std::collections::BTreeMap::new();
     for (id, check) in checks {
         let official = check.codes.iter().find_map(|code| Official::from_code(&id, code));
+        // A dry run only foresees publishing, so such a chart is still lost.
+        let is_foreseen = scanner.job.dry_run && check.republish_status == "republished";
+        if let (Verdict::Served { has_script, version }, false) = (&check.verdict, is_foreseen) {
+            let code =
+                check.codes.iter().find(|code| Official::from_code(&id, code).is_some()).cloned();
+            served.insert(id.clone(), Served { has_script: *has_script, version: *version, code });
+        }
         let is_fallback = official.is_none() && matches!(check.verdict, Verdict::Served { .. });
         let chart = match check.verdict {
             Verdict::Served { has_script, version } => {
@@ -95,5 +131,6 @@ fn check(
         };
         recorder.chart_statuses.insert(id, statuses);
     }
+    recorder.folder.write(SERVED, &serde_json::to_vec_pretty(&served)?)?;
     Ok(charts)
 }

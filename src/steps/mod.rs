@@ -1,10 +1,12 @@
-//! What some commands do before their scan.
+//! What some commands do before or after their scan.
 
 mod charts;
 mod import;
 mod strays;
 mod unlisted_files;
+mod unmet_changes;
 
-pub use charts::CheckCharts;
+pub use charts::{CheckCharts, reviewed_charts};
 pub use import::Import;
 pub use unlisted_files::ListUnlistedFiles;
+pub use unmet_changes::ReportUnmetChanges;

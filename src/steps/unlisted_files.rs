@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::strays::{self, Stray};
-use crate::finding::{Action, Finding};
+use crate::finding::{Action, Finding, HARMLESS};
 use crate::journal::Status;
 use crate::rules::audit::NAME;
 use crate::run::{RowOutcome, Scanner, Stage, Step, Work};
@@ -47,5 +47,7 @@ fn list(Stage { scanner, recorder, .. }: Stage) -> Result<Status> {
 fn outcome(stray: &Stray) -> RowOutcome {
     let path = stray.below_uploads.as_deref().unwrap_or(unix::bytes(&stray.source));
     let reason = "the file is not in the media library; `wpmend media import` adds it";
-    RowOutcome::about_file(Finding::new(NAME, Action::Unverified, reason).showing(path, b""))
+    RowOutcome::about_file(
+        Finding::new(NAME, Action::Unverified, reason).of_kind(HARMLESS).showing(path, b""),
+    )
 }

@@ -7,7 +7,7 @@ use super::entities::{self, Holder};
 use super::markup::{self, Attribute};
 use super::serialized::{self, Kind};
 use super::text::{Place, Refusal, Within};
-use super::{Span, base64, json, percent, skip_while, slashes, trimmed};
+use super::{Span, base64, json, skip_while, slashes, trimmed};
 
 pub struct Region {
     pub span: Span,
@@ -22,7 +22,7 @@ pub struct Region {
 }
 
 impl Region {
-    fn new(span: Span, codec: Codec, place: Place) -> Self {
+    pub fn new(span: Span, codec: Codec, place: Place) -> Self {
         Self { span, codec, place, length: None, key_of: None, in_object: false, refusal: None }
     }
 }
@@ -74,39 +74,6 @@ impl Layout {
 
     pub fn is_code(&self, at: usize) -> bool {
         !touching(&self.code, &(at..at + 1), |span| span).is_empty()
-    }
-
-    /// Regions that no syntax marks, found by their escapes in what is neither a region nor `taken`.
-    pub fn unmarked_regions(&self, bytes: &[u8], taken: impl Iterator<Item = Span>) -> Vec<Region> {
-        let mut found = Vec::new();
-        let has_escapes =
-            memchr::memchr2(b'%', b'\\', bytes).or_else(|| memchr::memchr2(b'@', b'#', bytes));
-        if self.is_wrapper || has_escapes.is_none() {
-            return found;
-        }
-        let mut taken: Vec<Span> = taken.collect();
-        taken.extend(self.regions.iter().map(|region| region.span.clone()));
-        taken.extend(self.structures.iter().map(|structure| structure.span.clone()));
-        taken.sort_by_key(|span| span.start);
-        taken.push(bytes.len()..bytes.len());
-        let mut at = 0;
-        for next in taken {
-            while at < next.start {
-                let run = base64::marked_run(bytes, at..next.start);
-                let gap = at..run.as_ref().map_or(next.start, |run| run.start);
-                if json::has_loose_escape(&bytes[gap.clone()]) {
-                    found.push(Region::new(gap, Codec::LooseJson, Place::Unescaped));
-                } else {
-                    percent::words(bytes, gap, |word| {
-                        found.push(Region::new(word, Codec::Percent, Place::Unescaped))
-                    });
-                }
-                at = run.as_ref().map_or(next.start, |run| run.end);
-                found.extend(run.map(|run| Region::new(run, Codec::Base64, Place::Value)));
-            }
-            at = at.max(next.end);
-        }
-        found
     }
 }
 

@@ -5,6 +5,7 @@
 //! rule, and carries the rule's edits back out through every length and escape on the way.
 //! Everything here is a pure function on bytes.
 
+mod arbiter;
 mod base64;
 mod codec;
 mod edit;
@@ -21,11 +22,13 @@ mod prefilter;
 pub mod serialized;
 mod slashes;
 mod text;
+mod unmarked;
 mod walk;
 
 pub use edit::{Edit, splice};
 pub use prefilter::{Needles, Prefilter};
 pub use text::{Place, Proposal, Reach, Refusal, Text};
+pub use unmarked::Base64;
 pub use walk::{Options, Permissions, rewrite};
 
 /// A range of bytes.

@@ -2,7 +2,10 @@
 //!
 //! Encoders leave ASCII letters, digits and `-._` alone, so a run of them from the search text
 //! shows through every layer, and through a dump's escaping. What could hide such a run passes
-//! too: one of those characters escaped (also when escaped again), and a builder's base64.
+//! too: one of those characters escaped (also when escaped again), a builder's marked base64, and
+//! the run's own base64.
+
+use std::collections::BTreeSet;
 
 use aho_corasick::{AhoCorasick, MatchKind};
 use bstr::ByteSlice;
@@ -18,6 +21,8 @@ const REFERENCES: [&str; 7] =
 pub struct Needles {
     texts: Vec<String>,
     in_any_case: Vec<String>,
+    verbatim: Vec<Vec<u8>>,
+    tests: Vec<fn(&[u8]) -> bool>,
     is_everything: bool,
 }
 
@@ -34,17 +39,33 @@ impl Needles {
         Self { in_any_case: texts.into_iter().map(Into::into).collect(), ..Self::default() }
     }
 
+    /// Looked for as they are. The rule itself lists each spelling.
+    pub fn verbatim<T: Into<Vec<u8>>>(spellings: impl IntoIterator<Item = T>) -> Self {
+        Self { verbatim: spellings.into_iter().map(Into::into).collect(), ..Self::default() }
+    }
+
+    /// For what is no fixed text. The test sees stored bytes, with all their escapes.
+    pub fn passing(test: fn(&[u8]) -> bool) -> Self {
+        Self { tests: vec![test], ..Self::default() }
+    }
+
     pub fn or(mut self, other: Self) -> Self {
         self.texts.extend(other.texts);
         self.in_any_case.extend(other.in_any_case);
+        self.verbatim.extend(other.verbatim);
+        self.tests.extend(other.tests);
         self.is_everything |= other.is_everything;
         self
     }
 }
 
+#[derive(Default)]
 pub struct Prefilter {
     /// `None` lets everything pass.
     needles: Option<AhoCorasick>,
+    /// Only those of base64.
+    traces: Option<AhoCorasick>,
+    tests: Vec<fn(&[u8]) -> bool>,
     /// Shorter bytes hold neither a needle nor an escaped one.
     shortest: usize,
 }
@@ -53,9 +74,13 @@ fn is_stable(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || b"-._".contains(&byte)
 }
 
+fn searcher(needles: &BTreeSet<Vec<u8>>) -> Option<AhoCorasick> {
+    AhoCorasick::builder().match_kind(MatchKind::LeftmostFirst).build(needles).ok()
+}
+
 impl Prefilter {
     pub fn everything() -> Self {
-        Self { needles: None, shortest: 0 }
+        Self::default()
     }
 
     pub fn new(wanted: &Needles) -> Self {
@@ -64,17 +89,30 @@ impl Prefilter {
         else {
             return Self::everything();
         };
-        let shortest =
-            exact.iter().chain(&in_any_case).map(|run| run.len()).min().unwrap_or(usize::MAX);
-        let mut needles: Vec<Vec<u8>> = exact.iter().map(|run| run.to_vec()).collect();
-        needles.extend(in_any_case.iter().flat_map(|run| every_case(run)));
+        let mut runs: Vec<Vec<u8>> =
+            exact.iter().map(|run| run.to_vec()).chain(wanted.verbatim.clone()).collect();
+        let mut needles: BTreeSet<Vec<u8>> = runs.iter().cloned().collect();
+        for run in in_any_case {
+            needles.extend(every_case(run));
+            runs.extend(usual_cases(run));
+        }
+        let shortest = if wanted.tests.is_empty() {
+            runs.iter().map(Vec::len).min().unwrap_or(usize::MAX)
+        } else {
+            0
+        };
+        let traces: BTreeSet<Vec<u8>> = runs.iter().flat_map(|run| base64::traces(run)).collect();
+        needles.extend(traces.iter().cloned());
         needles.extend(
             base64::SHORTCODES.iter().chain(&REFERENCES).map(|name| name.as_bytes().to_vec()),
         );
         needles.extend((2..8).map(|digit| format!("u00{digit}").into_bytes()));
-        let needles =
-            AhoCorasick::builder().match_kind(MatchKind::LeftmostFirst).build(needles).ok();
-        Self { needles, shortest }
+        Self {
+            needles: searcher(&needles),
+            traces: searcher(&traces),
+            tests: wanted.tests.clone(),
+            shortest,
+        }
     }
 
     pub fn may_match(&self, bytes: &[u8]) -> bool {
@@ -82,7 +120,13 @@ impl Prefilter {
         bytes.len() >= self.shortest
             && (needles.find(bytes).is_some()
                 || memchr::memchr3_iter(b'%', b'#', b'@', bytes)
-                    .any(|at| may_hide_text(&bytes[at..])))
+                    .any(|at| may_hide_text(&bytes[at..]))
+                || self.tests.iter().any(|test| test(bytes)))
+    }
+
+    pub(super) fn may_match_in_base64(&self, bytes: &[u8]) -> bool {
+        bytes.len() >= base64::MIN_UNMARKED
+            && self.traces.as_ref().is_none_or(|traces| traces.find(bytes).is_some())
     }
 }
 
@@ -95,23 +139,25 @@ fn stable_runs(texts: &[String]) -> Option<Vec<&[u8]>> {
     best_runs.collect()
 }
 
+/// In base64, every mix of cases would be too many needles.
+fn usual_cases(run: &[u8]) -> [Vec<u8>; 4] {
+    let mut capitalized = run.to_ascii_lowercase();
+    capitalized[0].make_ascii_uppercase();
+    [run.to_vec(), run.to_ascii_lowercase(), run.to_ascii_uppercase(), capitalized]
+}
+
 /// Four bytes of the run in each mix of cases. The searcher's own option is not vectorised.
-fn every_case(run: &[u8]) -> Vec<Vec<u8>> {
+fn every_case(run: &[u8]) -> impl Iterator<Item = Vec<u8>> {
     let rarity = |window: &&[u8]| {
         (window.get(1..3).is_some_and(|inner| inner.contains(&b'.')), *window != b"www.")
     };
     let window = run.windows(4.min(run.len())).rev().max_by_key(rarity).unwrap_or(run);
-    let in_case = |mask: usize| {
+    (0..1usize << window.len()).map(move |mask| {
         let cased = |(at, byte): (usize, &u8)| {
             if mask >> at & 1 == 1 { byte.to_ascii_uppercase() } else { byte.to_ascii_lowercase() }
         };
-        window.iter().enumerate().map(cased).collect::<Vec<u8>>()
-    };
-    (0..1 << window.len())
-        .map(in_case)
-        .collect::<std::collections::BTreeSet<_>>()
-        .into_iter()
-        .collect()
+        window.iter().enumerate().map(cased).collect()
+    })
 }
 
 fn may_hide_text(bytes: &[u8]) -> bool {

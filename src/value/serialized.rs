@@ -200,6 +200,11 @@ pub(super) fn start_before_brace(bytes: &[u8], brace: usize) -> Option<usize> {
     head(bytes, start).filter(|(_, next)| *next == brace + 1).map(|_| start)
 }
 
+/// Whether it is one value that PHP can read, and nothing else.
+pub fn is_whole(bytes: &[u8]) -> bool {
+    scan(bytes, 0, |_| {}).is_ok_and(|end| end == bytes.len())
+}
+
 /// Calls `visit` with each string or number of a value, and the keys that lead to it. A damaged
 /// value is read as far as it goes.
 pub fn leaves<'a>(bytes: &'a [u8], mut visit: impl FnMut(&[&'a [u8]], &'a [u8])) {

@@ -146,11 +146,16 @@ pub enum Refusal {
     KeysWouldMerge,
     Name,
     InObject,
+    InBase64,
     BreaksStructure,
     TooDeep,
 }
 
 impl Refusal {
+    /// It follows from the user's choice, and is no failure.
+    pub fn is_on_purpose(self) -> bool {
+        matches!(self, Self::InObject | Self::InBase64)
+    }
     pub fn reason(self) -> &'static str {
         match self {
             Self::Damaged => "the serialized value is damaged; `wpmend serialized` may mend it",
@@ -160,6 +165,9 @@ impl Refusal {
             Self::KeysWouldMerge => "the new key would merge with another key",
             Self::Name => "the match is in a class name, an enum case or an `S:` string",
             Self::InObject => "the match is in an object, and --no-recurse-objects was given",
+            Self::InBase64 => {
+                "the match is in base64 in a setting, which may be signed, as licences are; --base64 all changes it"
+            }
             Self::BreaksStructure => "the change would break the JSON or serialized data around it",
             Self::TooDeep => "the value is nested too deep (limits: 4096 arrays, 32 layers)",
         }

@@ -2,11 +2,13 @@
 
 use std::collections::HashSet;
 
+use super::arbiter::{Arbiter, Standing, covers};
 use super::codec::Codec;
 use super::edit::splice_within;
 use super::escapes::Decoded;
 use super::layout::{Layout, Region, touching};
 use super::text::{Place, Proposal, Reach, Refusal, Text, Within};
+use super::unmarked::{Base64, Finder};
 use super::{Edit, Prefilter, Span, base64, json, splice};
 
 /// Layers may nest this deep. It bounds the stack, and how often a byte is read.
@@ -30,6 +32,7 @@ impl Default for Permissions {
 pub struct Options<'a> {
     pub prefilter: &'a Prefilter,
     pub may_edit: Permissions,
+    pub base64: Base64,
 }
 
 pub struct Rewritten<Note> {
@@ -93,18 +96,6 @@ struct Walk<'a, Note> {
     too_deep: bool,
 }
 
-enum Standing {
-    Dropped,
-    Stands,
-    /// It stands unless a region's own edit overlaps it, or it breaks a structure.
-    Tentative,
-    Refused(Refusal),
-}
-
-fn covers(outer: &Span, inner: &Span) -> bool {
-    outer.start <= inner.start && inner.end <= outer.end
-}
-
 impl<Note> Walk<'_, Note> {
     fn visit(&mut self, decoded: &Decoded, visit: &Visit) -> Vec<Pending> {
         let bytes = &decoded.text[..];
@@ -119,10 +110,11 @@ impl<Note> Walk<'_, Note> {
         (self.rule)(&text, &mut proposals);
         proposals.sort_by_key(|proposal| (proposal.span.start, proposal.reach));
         let claims = proposals.iter().filter(|proposal| proposal.reach <= Reach::Link);
-        let unmarked = layout.unmarked_regions(bytes, claims.map(|proposal| proposal.span.clone()));
+        let unmarked = Finder::new(bytes, self.options.base64, self.options.prefilter)
+            .regions(&layout, claims.map(|proposal| proposal.span.clone()));
 
         let (mut edits, mut tentative, mut claimed) = (Vec::new(), Vec::new(), Vec::<Span>::new());
-        let mut judge = Judge { text: &text, unmarked: &unmarked, last_decoded: None };
+        let mut arbiter = Arbiter::new(&text, &unmarked);
         let mut judged_to = 0;
         for proposal in proposals {
             let standing = if proposal.span.start < judged_to {
@@ -131,7 +123,7 @@ impl<Note> Walk<'_, Note> {
                 // Stray brackets can make a length look like part of a JSON string.
                 Standing::Stands
             } else {
-                judge.standing(&proposal)
+                arbiter.standing(&proposal)
             };
             if !matches!(standing, Standing::Dropped) {
                 judged_to = proposal.span.end;
@@ -208,6 +200,7 @@ impl<Note> Walk<'_, Note> {
             self.too_deep = true;
             return Vec::new();
         }
+        let decoded = region.codec.decode(raw);
         self.saw_damage |= region.place == Place::Damaged;
         let refusal = (region
             .refusal
@@ -231,7 +224,6 @@ impl<Note> Walk<'_, Note> {
             refusal: outer.refusal.or(refusal),
             depth: outer.depth + 1,
         };
-        let decoded = region.codec.decode(raw);
         let first_note = self.notes.len();
         let found = self.visit(&decoded, &visit);
         if found.is_empty() {
@@ -365,83 +357,5 @@ fn breaks_json(bytes: &[u8], document: &Span, edits: &[Pending]) -> bool {
     match start.map(|start| json::scan(&new, start, |_, _| {})) {
         Some(Ok(end)) => span.end == document.end && end != new.len(),
         _ => true,
-    }
-}
-
-/// Decides what becomes of each proposal that touches a region. See [`Reach`].
-struct Judge<'a> {
-    text: &'a Text<'a>,
-    unmarked: &'a [Region],
-    last_decoded: Option<(usize, Decoded<'a>)>,
-}
-
-impl<'a> Judge<'a> {
-    fn standing<Note>(&mut self, proposal: &Proposal<Note>) -> Standing {
-        let (span, reach) = (&proposal.span, proposal.reach);
-        let structures = self.text.layout.structures_touching(span);
-        let cuts_structure = structures.iter().any(|structure| !covers(span, &structure.span));
-        let unmarked = touching(self.unmarked, span, |region| &region.span);
-        let regions = self.text.layout.regions_touching(span).iter().chain(unmarked);
-        match reach {
-            Reach::Markup if cuts_structure => return Standing::Dropped,
-            Reach::Markup => return Standing::Stands,
-            _ if structures.is_empty() && regions.clone().next().is_none() => {
-                return Standing::Stands;
-            }
-            Reach::Link | Reach::Innermost => return Standing::Dropped,
-            _ if structures.iter().any(|structure| !structure.is_json) => {
-                let is_inside = regions.clone().any(|region| covers(&region.span, span));
-                let spans_quote = reach == Reach::Literal
-                    && !is_inside
-                    && self.text.bytes[span.clone()].contains(&b'"');
-                return if spans_quote {
-                    Standing::Refused(Refusal::BreaksStructure)
-                } else {
-                    Standing::Dropped
-                };
-            }
-            _ => {}
-        }
-        let mut cuts_region = false;
-        for region in
-            regions.filter(|region| covers(&region.span, span) || !covers(span, &region.span))
-        {
-            if region.codec == Codec::Base64 {
-                // Inside, the match is chance. Across the edge, the run may be text after all.
-                return if reach == Reach::Literal && !covers(&region.span, span) {
-                    Standing::Refused(Refusal::BreaksStructure)
-                } else {
-                    Standing::Dropped
-                };
-            }
-            let start = region.span.start;
-            let part = span.start.max(start) - start..span.end.min(region.span.end) - start;
-            let decoded = self.decode(region);
-            let Some(part) = decoded.text_span(&part) else {
-                // Part of an escape, such as the `amp` of `&amp;`, is not text.
-                return Standing::Dropped;
-            };
-            let sees_context = reach == Reach::Pattern && !region.place.stands_alone();
-            if covers(&region.span, span) && !decoded.has_escape_in(&part) && !sees_context {
-                return Standing::Dropped;
-            }
-            cuts_region = true;
-        }
-        // A pattern such as `.*` also covers whole documents.
-        if cuts_region || cuts_structure || (reach == Reach::Pattern && !structures.is_empty()) {
-            Standing::Tentative
-        } else {
-            Standing::Stands
-        }
-    }
-
-    /// Proposals come in order, so remembering one region keeps this linear.
-    fn decode(&mut self, region: &Region) -> &Decoded<'a> {
-        let (start, bytes) = (region.span.start, self.text.bytes);
-        self.last_decoded.take_if(|(last, _)| *last != start);
-        &self
-            .last_decoded
-            .get_or_insert_with(|| (start, region.codec.decode(&bytes[region.span.clone()])))
-            .1
     }
 }

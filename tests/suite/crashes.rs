@@ -220,6 +220,6 @@ fn a_run_folder_of_format_1_opens_whole() {
         (site.posts(), site.db.column("v", "wp_log")),
         (vec![serialized("old! é"), "old!".into()], vec!["old!".into(); 2])
     );
-    site.write("backups/stored/manifest.json", "{\"format\": 2}");
+    site.write("backups/stored/manifest.json", "{\"format\": 99}");
     site.run(&["runs", "show", "stored"]).exits(1).says("later release");
 }

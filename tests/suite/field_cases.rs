@@ -88,6 +88,12 @@ impl Case {
         if self.topic == "embeds" {
             arguments.extend(service.flags());
         }
+        if self.command[0] == "check" {
+            let report = site.on_dump(&site.db.dump(&[]), &arguments).0.report();
+            let live = site.live(&arguments).exits(0);
+            assert_eq!(live.report(), report);
+            return live;
+        }
         if self.status.is_empty() {
             return site.through_both_stores(&arguments).exits(0);
         }
@@ -128,6 +134,16 @@ fn check_topic(topic: &str) {
 #[test]
 fn harm() {
     check_topic("harm");
+}
+
+#[test]
+fn traces() {
+    check_topic("traces");
+}
+
+#[test]
+fn rules() {
+    check_topic("rules");
 }
 
 #[test]

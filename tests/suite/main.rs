@@ -1,5 +1,7 @@
 //! The real binary, on a real MariaDB, judged by PHP and WordPress. `tests/run` starts the server.
 
+mod apply;
+mod check;
 mod command_line;
 mod crashes;
 mod dumps;
@@ -7,6 +9,7 @@ mod editors;
 mod embed_surroundings;
 mod embeds;
 mod field_cases;
+mod further_rules;
 mod harm;
 mod links;
 mod media;
@@ -18,5 +21,6 @@ mod servers;
 mod sites;
 mod support;
 mod tables;
+mod traces;
 mod untidy;
 mod values;

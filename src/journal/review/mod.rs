@@ -1,14 +1,19 @@
 //! `report.html`: the run as an editor needs to see it, in one file that makes no request.
 
-use std::collections::HashMap;
+mod previews;
+
+use std::collections::{BTreeMap, HashMap};
+use std::path::PathBuf;
 
 use anyhow::Result;
 use askama::Template;
 
+use self::previews::Previews;
 use super::report::{self, Line};
 use super::{RunFolder, Tally};
 use crate::difference::Difference;
-use crate::finding::Action;
+use crate::finding::{Action, MADE_ABSOLUTE};
+use serde_json::{Value, json};
 
 pub const NAME: &str = "report.html";
 /// Past these the page would be slow, and nobody would read on. Changes and open points have
@@ -18,12 +23,14 @@ const MAX_OPEN_POINTS: usize = 1000;
 const MAX_TO_DOS: usize = 500;
 /// Bounds the memory for counting; links that first appear later are in the CSV only.
 const MAX_COUNTED_TO_DOS: usize = 200_000;
+const MAX_BUNDLES: usize = 300;
 const POSTS_A_TO_DO: usize = 5;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Subject {
     title: String,
     about: String,
+    is_post: bool,
     /// Only ever an http or https address.
     link: Option<String>,
 }
@@ -34,11 +41,48 @@ struct Item {
     reason: String,
     difference: Difference,
     count: u64,
+    /// Its place in the page's data.
+    number: usize,
+    /// An editor can give the link a target.
+    can_be_settled: bool,
+    candidates: Vec<Candidate>,
+    /// What all uses of its link or chart have in common, for the editor.
+    shared: Option<&'static str>,
 }
+
+struct Candidate {
+    path: String,
+    preview: Option<String>,
+}
+
+/// Changes that are not shown one by one, and are decided on together.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
+struct Bundle {
+    table: String,
+    rule: String,
+    reason: String,
+    post_type: String,
+    post_status: String,
+}
+
+/// The uploads folder of the site that owns a table.
+type UploadsOf<'a> = &'a dyn Fn(&str) -> Option<PathBuf>;
 
 struct Group {
     subject: Subject,
     items: Vec<Item>,
+}
+
+impl Item {
+    fn is_change(&self) -> bool {
+        self.action == "fixed" || self.action == "would-fix"
+    }
+}
+
+impl Group {
+    fn has_post_changes(&self) -> bool {
+        self.subject.is_post && self.items.iter().any(Item::is_change)
+    }
 }
 
 struct ToDo {
@@ -68,6 +112,10 @@ struct Page<'a> {
     to_dos_left_out: usize,
     groups: Vec<Group>,
     findings_left_out: u64,
+    bundles: BTreeMap<Bundle, u64>,
+    unreviewed: u64,
+    /// JSON for the page's script.
+    data: String,
 }
 
 fn label(action: &str) -> &'static str {
@@ -78,6 +126,7 @@ fn label(action: &str) -> &'static str {
         "missing" => "Missing",
         "ambiguous" => "Needs a choice",
         "unverified" => "Not verified",
+        "found" => "Found",
         "skipped" => "Skipped",
         _ => "Edited meanwhile",
     }
@@ -95,7 +144,12 @@ impl Subject {
                 format!("{} {id}, {}", line.post_type, line.post_status),
             ),
         };
-        Self { title, about, link: is_web.then(|| line.permalink.to_owned()) }
+        Self {
+            title,
+            about,
+            is_post: !line.post_id.is_empty(),
+            link: is_web.then(|| line.permalink.to_owned()),
+        }
     }
 }
 
@@ -108,17 +162,55 @@ struct Collector {
     changes: usize,
     open_points: usize,
     shown: u64,
+    /// For each item, its lines of the report.
+    lines: Vec<Vec<Value>>,
+    bundles: BTreeMap<Bundle, u64>,
+    /// Changes that readers will see, and that are past the page's room.
+    unreviewed: u64,
+    set_apart: u64,
+    previews: Previews,
 }
 
 impl Collector {
-    fn add_finding(&mut self, line: &Line) {
+    fn add(&mut self, line: &Line, uploads_of: UploadsOf) {
+        let is_apart = line.is_background() || (line.is_change() && line.reason == MADE_ABSOLUTE);
+        let is_shown = !is_apart && self.add_finding(line, uploads_of);
+        self.set_apart += u64::from(is_apart);
+        if line.is_change() && !is_shown {
+            self.unreviewed += u64::from(!is_apart);
+            self.add_to_bundle(line);
+        }
+        if !is_apart && matches!(line.action, "missing" | "ambiguous") {
+            self.add_to_do(line);
+        }
+    }
+
+    fn add_to_bundle(&mut self, line: &Line) {
+        // A reason with a number in it would make a bundle of each change.
+        let reason =
+            if line.reason.contains(|sign: char| sign.is_ascii_digit()) { "" } else { line.reason };
+        let fields = [line.table, line.rule, reason, line.post_type, line.post_status];
+        let is_its = |known: &Bundle| {
+            [&known.table, &known.rule, &known.reason, &known.post_type, &known.post_status]
+                == fields
+        };
+        if let Some((_, count)) = self.bundles.iter_mut().find(|(known, _)| is_its(known)) {
+            *count += 1;
+        } else if self.bundles.len() < MAX_BUNDLES {
+            let [table, rule, reason, post_type, post_status] = fields.map(str::to_owned);
+            self.bundles.insert(Bundle { table, rule, reason, post_type, post_status }, 1);
+        }
+    }
+
+    /// False if the page has no room for it.
+    fn add_finding(&mut self, line: &Line, uploads_of: UploadsOf) -> bool {
         let (used, room) = if line.is_change() {
             (&mut self.changes, MAX_CHANGES)
         } else {
             (&mut self.open_points, MAX_OPEN_POINTS)
         };
         if *used == room {
-            return;
+            return false;
         }
         let group = *self.group_of.entry(Subject::of(line)).or_insert_with_key(|subject| {
             self.groups.push(Group { subject: subject.clone(), items: Vec::new() });
@@ -139,7 +231,31 @@ impl Collector {
             .or_insert_with(|| {
                 *used += 1;
                 let difference = Difference::between(line.old, line.new, line.is_change());
+                let can_be_settled = line.rule == "links"
+                    && matches!(line.action, "missing" | "ambiguous" | "unverified");
+                let listed = line
+                    .reason
+                    .split_once(" could be meant: ")
+                    .filter(|_| can_be_settled)
+                    .map(|(_, paths)| paths);
+                let candidate = |path: &str| Candidate {
+                    path: path.to_owned(),
+                    preview: uploads_of(line.table)
+                        .and_then(|uploads| self.previews.add(&uploads, path)),
+                };
+                let candidates = listed
+                    .into_iter()
+                    .flat_map(|paths| paths.split(", "))
+                    .filter(|path| *path != "…")
+                    .map(candidate)
+                    .collect();
+                let link = matches!(line.rule, "links" | "permalinks" | "https").then_some("link");
+                self.lines.push(Vec::new());
                 items.push(Item {
+                    number: self.lines.len() - 1,
+                    can_be_settled,
+                    candidates,
+                    shared: line.chart_id().map(|_| "chart").or(link),
                     action: line.action.into(),
                     place,
                     reason: line.reason.into(),
@@ -150,6 +266,13 @@ impl Collector {
             });
         items[item].count += 1;
         self.shown += 1;
+        let mut row = json!(line);
+        row["chart_id"] = json!(line.chart_id());
+        let lines = &mut self.lines[items[item].number];
+        if (line.is_change() || items[item].can_be_settled) && lines.last() != Some(&row) {
+            lines.push(row);
+        }
+        true
     }
 
     fn add_to_do(&mut self, line: &Line) {
@@ -178,16 +301,11 @@ impl Collector {
 }
 
 /// Builds the page from the run's CSV, so that it also covers what came before a resume.
-pub fn write(folder: &RunFolder, tally: &Tally, site: &str) -> Result<()> {
+pub fn write(folder: &RunFolder, tally: &Tally, site: &str, uploads_of: UploadsOf) -> Result<()> {
     let (total, mut collector) = (tally.total(), Collector::default());
-    let mut open_points_ahead = total.doubtful() + total.unfinished();
     report::read(folder, |line| {
-        collector.add_finding(&line);
-        if line.action == "missing" || line.action == "ambiguous" {
-            collector.add_to_do(&line);
-        }
-        open_points_ahead = open_points_ahead.saturating_sub(u64::from(!line.is_change()));
-        open_points_ahead > 0 || collector.changes < MAX_CHANGES
+        collector.add(&line, uploads_of);
+        true
     })?;
     let mut to_dos: Vec<ToDo> =
         collector.to_dos.into_iter().map(|(what, to_do)| ToDo { what, ..to_do }).collect();
@@ -202,8 +320,14 @@ pub fn write(folder: &RunFolder, tally: &Tally, site: &str) -> Result<()> {
             let name = action.name(folder.manifest.dry_run);
             Total { action: name, label: label(name), count, is_listed: action.is_listed() }
         });
-    let findings_left_out =
-        (total.fixed + total.doubtful() + total.unfinished()).saturating_sub(collector.shown);
+    let findings_left_out = (total.fixed + total.doubtful() + total.unfinished() + total.found)
+        .saturating_sub(collector.shown + collector.set_apart);
+    let data = json!({
+        "run": folder.id(),
+        "items": collector.lines,
+        "bundles": Vec::from_iter(collector.bundles.keys()),
+        "previews": collector.previews.by_file,
+    });
     let page = Page {
         folder,
         tally,
@@ -213,6 +337,10 @@ pub fn write(folder: &RunFolder, tally: &Tally, site: &str) -> Result<()> {
         to_dos_left_out,
         groups: collector.groups,
         findings_left_out,
+        bundles: collector.bundles,
+        unreviewed: collector.unreviewed,
+        // No text of the site can then end the script that holds it.
+        data: data.to_string().replace('<', "\\u003c"),
     };
     folder.write(NAME, page.render()?.as_bytes())
 }

@@ -23,7 +23,7 @@ function searchable(entry) {
 }
 
 const [form] = all("#filters");
-const [search, ...boxes] = /** @type {HTMLInputElement[]} */ (all("input", form));
+const [search, ...boxes] = /** @type {HTMLInputElement[]} */ (all("#search, fieldset input", form));
 const entries = all("[data-action]").map((element) => ({ element, text: searchable(element) }));
 
 /** @returns {void} */

@@ -26,7 +26,10 @@ pub enum Use {
     Mirror,
 }
 
+type Veto<'a> = Option<&'a dyn Fn(&Finding) -> bool>;
+
 pub struct Document<'a> {
+    veto: Veto<'a>,
     pub rule: &'a Embeds<'a>,
     pub bytes: &'a [u8],
     pub pieces: &'a [Piece],
@@ -49,10 +52,18 @@ fn edit(span: Span, new: &str, finding: Option<Finding>) -> Proposal<Finding> {
     Proposal::edit(Edit { span, bytes: new.into() }, Reach::Markup, finding)
 }
 
-pub fn mend(rule: &Embeds, text: &Text, usage: Use, page: &mut Page, out: &mut Proposals) {
+pub fn mend(
+    rule: &Embeds,
+    text: &Text,
+    usage: Use,
+    veto: Veto,
+    page: &mut Page,
+    out: &mut Proposals,
+) {
     let pieces = pieces::split(text);
     let found = shapes::find(text.bytes, &pieces, usage == Use::Content);
     let mut document = Document {
+        veto,
         rule,
         bytes: text.bytes,
         pieces: &pieces,
@@ -76,7 +87,11 @@ impl Document<'_> {
         let sound_scripts = found.embeds.iter().filter(is_sound_script);
         page.existing_targets
             .extend(sound_scripts.filter_map(|embed| Some(embed.wrapper?.value("id").to_owned())));
-        let plans: Vec<Plan> = found.embeds.iter().map(|embed| self.plan(embed, page)).collect();
+        let plans: Vec<Plan> = found
+            .embeds
+            .iter()
+            .map(|embed| self.unless_vetoed(embed, self.plan(embed, page)))
+            .collect();
 
         let mut iframes = Iframes::default();
         for (embed, plan) in found.embeds.iter().zip(&plans) {
@@ -100,7 +115,7 @@ impl Document<'_> {
             let surely_shows = match plan {
                 Plan::Replace(_) => true,
                 Plan::MendAddress => !embed.is_oembed() && embed.shape != Shape::Gated,
-                Plan::Leave(_) => false,
+                Plan::Leave(_) | Plan::Vetoed(..) => false,
             };
             working.extend(
                 (surely_shows && self.rule.settings.charts.get().is_some() && self.is_free_markup)
@@ -108,6 +123,9 @@ impl Document<'_> {
             );
             match plan {
                 Plan::Leave(finding) => out.push(self.leave(embed, finding)),
+                Plan::Vetoed(span, finding) => {
+                    out.push(Proposal::remark(span, Reach::Markup, Some(finding)))
+                }
                 Plan::MendAddress => out.push(self.mend_address(embed)),
                 Plan::Replace(replacement) => self.replace(embed, replacement, &mut removed, out),
             }
@@ -123,6 +141,24 @@ impl Document<'_> {
                 .iter()
                 .filter_map(|(piece, id)| self.redundant_image(*piece, id, &working)),
         );
+    }
+
+    fn unless_vetoed(&self, embed: &Embed, plan: Plan) -> Plan {
+        let (Plan::Replace(replacement), Some(veto)) = (&plan, self.veto) else { return plan };
+        let finding = self.describe(embed, replacement);
+        if veto(&finding) { Plan::Vetoed(self.span(&embed.pieces), finding) } else { plan }
+    }
+
+    fn describe(
+        &self,
+        embed: &Embed,
+        Replacement { code, form, frame, reason }: &Replacement,
+    ) -> Finding {
+        let id = &embed.url.id;
+        let script_src = if *form == Style::Script { script_address(id) } else { String::new() };
+        finding(id, Action::Fixed, reason.clone(), script_src)
+            .showing(&self.bytes[self.span(&frame.pieces)], code.as_bytes())
+            .about_raw_html()
     }
 
     fn span(&self, pieces: &Range<usize>) -> Span {
@@ -195,7 +231,8 @@ impl Document<'_> {
         removed: &mut BTreeSet<usize>,
         out: &mut Proposals,
     ) {
-        let Replacement { code, form, frame, reason } = replacement;
+        let finding = self.describe(embed, &replacement);
+        let Replacement { code, frame, .. } = replacement;
         let mut end = embed.pieces.end;
         while removed.remove(&end) {
             end += 1;
@@ -209,11 +246,6 @@ impl Document<'_> {
             _ => None,
         };
         let whole = self.span(&frame.pieces);
-        let id = &embed.url.id;
-        let script_src = if form == Style::Script { script_address(id) } else { String::new() };
-        let finding = finding(id, Action::Fixed, reason, script_src)
-            .showing(&self.bytes[whole.clone()], code.as_bytes())
-            .about_raw_html();
         let opened = frame.opening + &code;
         match kept {
             Some(kept) => {
@@ -318,7 +350,9 @@ impl<'a> Iframes<'a> {
                 self.replaced.extend(was_iframe.then_some(id))
             }
             Plan::Replace(_) => self.staying.extend([id]),
-            Plan::Leave(_) | Plan::MendAddress => self.staying.extend(was_iframe.then_some(id)),
+            Plan::Leave(_) | Plan::Vetoed(..) | Plan::MendAddress => {
+                self.staying.extend(was_iframe.then_some(id))
+            }
         }
     }
 }

@@ -65,6 +65,7 @@ impl Official {
         let options = value::Options {
             prefilter: &Prefilter::everything(),
             may_edit: Permissions::default(),
+            base64: value::Base64::Ignore,
         };
         value::rewrite::<()>(code.as_bytes(), &options, &mut |text, _| {
             if text.parent.is_none() {
@@ -206,7 +207,7 @@ impl Rule for Embeds<'_> {
                     self.scan_addresses(text, cell, page, out);
                 }
             }
-            _ => document::mend(self, text, use_of(text, cell), page, out),
+            _ => document::mend(self, text, use_of(text, cell), cell.veto, page, out),
         }
     }
 }
@@ -284,7 +285,10 @@ impl Embeds<'_> {
             (true, Some(_)) => {
                 remark(finding(&url.id, Action::Works, "already current", script_src))
             }
-            (true, None) => remark(finding(&url.id, Action::Unverified, UNCHECKED, script_src)),
+            (true, None) => remark(
+                finding(&url.id, Action::Unverified, UNCHECKED, script_src)
+                    .of_kind(crate::finding::HARMLESS),
+            ),
             (false, _) => {
                 let reason = if chart.is_some() {
                     "address mended".to_owned()

@@ -10,10 +10,13 @@ use super::pieces::Kind;
 use super::shapes::{Embed, Shape};
 use super::{Chart, NAME, Official, Page, Style, UNCHECKED};
 use crate::finding::{Action, Finding};
+use crate::value::Span;
 
 pub enum Plan {
     /// It stays, for the reason in the finding.
     Leave(Finding),
+    /// It would be replaced, and that change is not approved.
+    Vetoed(Span, Finding),
     MendAddress,
     Replace(Replacement),
 }

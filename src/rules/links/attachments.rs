@@ -4,14 +4,17 @@ use std::collections::HashMap;
 
 use bstr::ByteSlice;
 
-use super::ladder::Ladder;
+use super::ladder::{Ladder, Outcome};
 use super::{Links, NAME};
 use crate::finding::{Action, Finding};
 use crate::rules::{Cell, Rule};
-use crate::site::{COMPANION_KEYS, Media, split_path};
+use crate::site::{COMPANION_KEYS, Media, Site, split_path};
+use crate::unix;
 use crate::value::{Edit, Place, Proposal, Reach, Text, skip_back_while};
 
 pub const FILE_NAME_REASON: &str = "the attachment's file has another spelling on disk";
+
+pub const PATH_REASON: &str = "the attachment's path below the uploads folder";
 
 /// For each file that a lost one may have become: the lost path, or `None` if several could be meant.
 /// Attachments that share a path, as translations do, share its file.
@@ -65,6 +68,25 @@ impl AttachedFile {
         };
         Some(Self { owner, path })
     }
+
+    /// The path that the record should have, if it has another and the file is there. A whole
+    /// path that leads into this site's uploads folder works, and so may a URL.
+    pub fn right_path(&self, stored: &[u8], site: &Site, media: &Media) -> Option<Vec<u8>> {
+        let folder =
+            site.uploads.folder.as_ref().and_then(|folder| std::path::absolute(folder).ok());
+        let is_here = folder.is_some_and(|folder| unix::path(stored).starts_with(folder));
+        if is_here
+            || stored.contains_str("://")
+            || stored.find_byteset(b"/\\").is_none()
+            || media.evidence().contains(stored)
+        {
+            return None;
+        }
+        match Ladder::new(site, media).whole_path_meant(stored, &[self.owner])? {
+            Outcome::Found { path, .. } => Some(path),
+            _ => None,
+        }
+    }
 }
 
 impl Links<'_> {
@@ -74,19 +96,30 @@ impl Links<'_> {
         file: &AttachedFile,
         site: usize,
     ) -> Option<Proposal<Finding>> {
-        (self.reads_attachments(site) && !self.media[site].evidence().contains(&file.path))
-            .then_some(())?;
+        let change = |new: Vec<u8>, reason| {
+            let finding = Finding::new(NAME, Action::Fixed, reason).showing(text.bytes, &new);
+            Some(Proposal::edit(
+                Edit { span: 0..text.bytes.len(), bytes: new },
+                Reach::Markup,
+                Some(finding),
+            ))
+        };
+        if !self.reads_attachments(site) {
+            return None;
+        }
+        if let Some(path) =
+            file.right_path(text.bytes, &self.network.sites[site], &self.media[site])
+        {
+            return change(path, PATH_REASON);
+        }
+        if self.media[site].evidence().contains(&file.path) {
+            return None;
+        }
         let is_ours = |found: &Vec<u8>| {
             self.claims[site].0.get(found).is_none_or(|claim| claim.as_ref() == Some(&file.path))
         };
         let found = self.ladder(site).respelled(&file.path, file.owner).filter(is_ours)?;
         let folder = &text.bytes[..text.bytes.len() - split_path(text.bytes).1.len()];
-        let new = [folder, split_path(&found).1].concat();
-        let finding = Finding::new(NAME, Action::Fixed, FILE_NAME_REASON).showing(text.bytes, &new);
-        Some(Proposal::edit(
-            Edit { span: 0..text.bytes.len(), bytes: new },
-            Reach::Markup,
-            Some(finding),
-        ))
+        change([folder, split_path(&found).1].concat(), FILE_NAME_REASON)
     }
 }

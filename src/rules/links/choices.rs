@@ -7,11 +7,14 @@ use std::borrow::Cow;
 use std::collections::{BTreeSet, HashMap};
 
 use anyhow::{Context, Result, bail};
-use percent_encoding::percent_decode_str;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, percent_encode};
 
 use super::places::Places;
 use crate::rules::Cell;
-use crate::site::{Address, Media};
+use crate::site::{Address, Media, Network};
+
+pub const ENCODED_IN_SEGMENT: &AsciiSet =
+    &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~').remove(b'@');
 
 #[derive(Clone, Debug, Default)]
 pub struct Map {
@@ -85,6 +88,41 @@ fn named(text: &str, places: &Places, site: usize) -> Option<Named> {
         .or_else(|| places.find(Some(""), path.as_bytes(), site))?;
     let upload = Upload { site: place.site, path: decoded(&path[place.length..]) };
     Some(Named { upload, is_foreign: place.is_foreign })
+}
+
+/// The link to a path below the uploads folder, or an address as it is. An upload must exist.
+pub fn link_to(
+    chosen: &str,
+    places: &Places,
+    network: &Network,
+    media: &[Media],
+    site: usize,
+) -> Result<String, String> {
+    let is_link = chosen.starts_with('/')
+        || Address::parse_url(without_query(chosen).split(['?', '#']).next().unwrap_or_default())
+            .is_some();
+    let upload =
+        named(chosen, places, site).filter(|named| !named.is_foreign).map(|named| named.upload);
+    if let Some(Upload { site, path }) = &upload {
+        if media[*site].disk.as_ref().is_some_and(|disk| !disk.contains(path)) {
+            return Err(format!("the uploads folder lacks {}", String::from_utf8_lossy(path)));
+        }
+        if let Some(address) = network.sites[*site]
+            .uploads
+            .address
+            .as_ref()
+            .filter(|_| !is_link && !chosen.contains([':', '<', '"']) && !chosen.contains(".."))
+        {
+            let segments = path
+                .split(|&byte| byte == b'/')
+                .map(|segment| percent_encode(segment, ENCODED_IN_SEGMENT).to_string());
+            return Ok(format!("{address}/{}", Vec::from_iter(segments).join("/")));
+        }
+    }
+    if is_link && !chosen.contains(['"', '<', '>']) {
+        return Ok(chosen.replace(' ', "%20"));
+    }
+    Err(format!("{chosen} is neither a web address nor a path below the uploads folder"))
 }
 
 impl Map {

@@ -28,6 +28,12 @@ pub struct Link<'a> {
     pub has_escaped_slashes: bool,
     /// False in code, where an address may be put before it.
     pub may_become_absolute: bool,
+    /// No slash starts its path: it is relative to its page, or has lost the one after its host.
+    pub lacks_slash: bool,
+    /// It stands in an attribute or in CSS, where a path cannot be one on the server's disk.
+    pub is_surely_link: bool,
+    /// It opens a string of JSON or of serialized data.
+    pub is_whole_value: bool,
 }
 
 fn unescaped(bytes: &[u8]) -> Cow<'_, [u8]> {
@@ -84,7 +90,18 @@ impl<'a> Link<'a> {
         let (bytes, floor) = (text.bytes, floor.max(inside.saturating_sub(MAX_HEAD)));
         let in_address = |byte: u8| byte.is_ascii_alphanumeric() || b"-._~/:%@\\".contains(&byte);
         let word = floor + skip_back_while(&bytes[floor..], inside - floor, in_address);
-        let (start, host) = split_origin(bytes, word, inside)?;
+        let is_at_content = bytes[inside..].starts_with(b"wp-content/");
+        let is_relative = is_at_content
+            && bytes[word..inside].iter().all(|byte| b"./".contains(byte))
+            && bytes[word] != b'/';
+        let (start, mut host) =
+            if is_relative { (word, None) } else { split_origin(bytes, word, inside)? };
+        let swallowing_host =
+            host.as_mut().filter(|host| is_at_content && host.start < inside && inside < host.end);
+        let lacks_slash = is_relative || swallowing_host.is_some();
+        if let Some(host) = swallowing_host {
+            host.end = inside;
+        }
         let before = &bytes[..start];
         if host.is_none() && !may_start_path(text.before(start)) {
             return None;
@@ -102,6 +119,15 @@ impl<'a> Link<'a> {
         let is_whole_attribute = opens_text
             && matches!(text.place, Place::Attribute { .. })
             && text.attribute().is_some_and(holds_one_url);
+        let is_source = |(_, name): (&[u8], &[u8])| {
+            [&b"href"[..], b"src", b"srcset", b"poster"].iter().any(|known| name.ends_with(known))
+        };
+        let is_in_css = before.trim_end_with(|sign| "\"'".contains(sign)).ends_with(b"url(");
+        let is_surely_link =
+            !text.within.code && (is_in_css || text.attribute().is_some_and(is_source));
+        if is_relative && !is_surely_link {
+            return None;
+        }
         let window = &bytes[..bytes.len().min(inside + MAX_PATH)];
         let ends_link = |&at: &usize| match window[at] {
             b'\\' => {
@@ -125,6 +151,9 @@ impl<'a> Link<'a> {
             host: host.and_then(|host| bytes[host].to_str().ok()),
             is_enclosed: opens_text || quote.is_some() || before.ends_with(b"url("),
             is_whole_attribute,
+            lacks_slash,
+            is_surely_link,
+            is_whole_value: opens_text && text.parent.is_some() && *text.place == Place::Value,
             has_escaped_slashes,
             may_become_absolute: !text.within.script && !text.is_code(start) && !is_concatenated,
         })
@@ -139,7 +168,8 @@ impl<'a> Link<'a> {
     }
 
     pub fn path_until(&self, end: usize) -> Cow<'a, [u8]> {
-        unescaped(&self.bytes[self.path_start..end.max(self.path_start)])
+        let path = unescaped(&self.bytes[self.path_start..end.max(self.path_start)]);
+        if self.lacks_slash { [b"/", &*path].concat().into() } else { path }
     }
 
     /// The query and the fragment.

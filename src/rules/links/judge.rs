@@ -3,21 +3,19 @@
 use std::borrow::Cow;
 
 use bstr::ByteSlice;
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode, percent_encode};
+use percent_encoding::{percent_decode, percent_encode};
 
-use super::choices::Target;
+use super::choices::{ENCODED_IN_SEGMENT, Target};
 use super::find::Link;
 use super::ladder::{self, Outcome};
 use super::pattern::is_pattern;
-use super::places::UploadsPlace;
-use super::{Links, NAME, hint};
-use crate::finding::{Action, Finding};
+use super::places::{Layout, UploadsPlace};
+use super::{Links, NAME, hint, other_base};
+use crate::finding::{Action, Finding, HARMLESS, MADE_ABSOLUTE};
 use crate::rules::Cell;
 use crate::site::{Media, file_name, spellings, split_path};
 use crate::value::{Edit, Proposal, Reach, Text};
 
-const ENCODED_IN_SEGMENT: &AsciiSet =
-    &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~').remove(b'@');
 const CHOSEN: &str = "chosen in the map";
 const UNLISTED: &str =
     "the media library does not list it, and there is no uploads folder to look in";
@@ -78,8 +76,10 @@ impl Judge<'_> {
         let old = &self.text.bytes[span.start..span.end + query.len()];
         let remark = |finding| Proposal::remark(span.clone(), Reach::Link, finding);
         let change = |new: Vec<u8>, kept: &[u8], reason: String| {
-            let finding =
-                Finding::new(NAME, Action::Fixed, reason).showing(old, &[&new, kept].concat());
+            let kind = if reason == MADE_ABSOLUTE { HARMLESS } else { NAME };
+            let finding = Finding::new(NAME, Action::Fixed, reason)
+                .of_kind(kind)
+                .showing(old, &[&new, kept].concat());
             let span = span.start..span.end + query.len() - kept.len();
             Proposal::edit(Edit { span, bytes: new }, Reach::Link, Some(finding))
         };
@@ -91,7 +91,8 @@ impl Judge<'_> {
                     [&self.respell(&candidate, &path, &mut vec![""]), query].concat()
                 };
                 let new = proposal.map(link_to).unwrap_or_default();
-                remark(Some(Finding::new(NAME, action, reason).showing(old, &new)))
+                let kind = if action == Action::Unverified { HARMLESS } else { NAME };
+                remark(Some(Finding::new(NAME, action, reason).of_kind(kind).showing(old, &new)))
             }
             Verdict::Replace { url } => {
                 let kept = if url.contains(['?', '#']) { b"" } else { query };
@@ -143,8 +144,15 @@ impl Judge<'_> {
             let is_unknown_site =
                 links.network.install.is_network && candidate.path.starts_with(b"sites/");
             let hint = || hint::attachment(text, link.start, &candidate.path);
-            candidate.outcome =
-                ladder.descend(&candidate.path, (may_move && !is_unknown_site).then_some(&hint));
+            candidate.outcome = if place.layout == Layout::OtherOnOwnHost {
+                let meant =
+                    ladder.whole_path_meant(&candidate.path, &[]).filter(|_| !is_unknown_site);
+                meant.unwrap_or(Outcome::Missing(
+                    "it is outside the uploads folder, which has no file with that path",
+                ))
+            } else {
+                ladder.descend(&candidate.path, (may_move && !is_unknown_site).then_some(&hint))
+            };
         }
         let has_file = |candidate: &Candidate| !matches!(candidate.outcome, Outcome::Missing(_));
         let best = candidates.iter().position(has_file).unwrap_or(0);
@@ -164,6 +172,9 @@ impl Judge<'_> {
             }
         }
         if spelled.ends_with(b"/") || path.is_empty() || self.media().evidence().has_folder(path) {
+            return Verdict::Ignore;
+        }
+        if place.layout != Layout::Known && !other_base::names_upload(path) {
             return Verdict::Ignore;
         }
         if place.is_foreign {
@@ -210,6 +221,9 @@ impl Judge<'_> {
                 Verdict::report(Action::Ambiguous, ladder::describe(&paths))
             }
             Outcome::Missing(reason) if has_folder => Verdict::report(Action::Missing, reason),
+            Outcome::Missing(_) if self.place.layout == Layout::OtherOnOwnHost => {
+                self.unverified(candidate, None, "")
+            }
             Outcome::Missing(_) => self.unverified(
                 candidate,
                 self.sanitized(&candidate.path),
@@ -251,7 +265,7 @@ impl Judge<'_> {
         let mut new = match link.host() {
             None if links.settings.keep_relative || !link.may_become_absolute => Vec::new(),
             None => {
-                reasons.push("made absolute");
+                reasons.push(MADE_ABSOLUTE);
                 base.origin().into_bytes()
             }
             Some(host) if base.has_host(host) || place.works => link.origin().into_owned(),

@@ -3,7 +3,7 @@
 use bstr::ByteSlice;
 
 use crate::site::file_name::ImageName;
-use crate::site::{File, Media, Site, spellings, split_path};
+use crate::site::{File, Media, Site, misplaced, spellings, split_path};
 
 /// Image editors round a size's second side differently.
 const PIXELS_OFF: u32 = 2;
@@ -69,14 +69,7 @@ impl<'a> Ladder<'a> {
         let mut found = self.files(names, |file| {
             file.folder == folder || spellings::fold(file.folder) == spellings::fold(folder)
         });
-        found.retain(|candidate| {
-            let theirs = self.owners(candidate);
-            owners.is_empty()
-                || theirs.is_empty()
-                || theirs.iter().any(|&their| {
-                    owners.iter().any(|&our| self.media.is_same_attachment(our, their))
-                })
-        });
+        found.retain(|candidate| self.may_belong_to(candidate, owners));
         found
     }
 
@@ -107,10 +100,32 @@ impl<'a> Ladder<'a> {
         let original = |is_scaled| {
             move |image: &ImageName| Vec::from_iter(image.size.map(|_| image.with(is_scaled, None)))
         };
+        let rotated =
+            |image: &ImageName| vec![format!("{}-rotated{}", image.stem, image.extension)];
+        let in_other_format = |names: &[String]| {
+            OTHER_FORMATS.iter().find_map(|format| {
+                let converted: Vec<_> = names.iter().flat_map(|name| format(name)).collect();
+                let mut found = self.beside(path, &converted, &owners);
+                self.keep_hinted(&mut found, hint);
+                decide(found, "the image in another format")
+            })
+        };
+        let originals = || {
+            Vec::from_iter(
+                images
+                    .iter()
+                    .flat_map(|image| [original(true)(image), original(false)(image)].concat()),
+            )
+        };
         let found = beside(&names, "another spelling of the name")
+            .or_else(|| in_other_format(&names))
             .or_else(|| sizes(&nearby_sizes, "another size of the image"))
+            .or_else(|| sizes(&original(true), "the original image"))
+            .or_else(|| sizes(&rotated, "the original image"))
             .or_else(|| sizes(&original(false), "the original image"))
-            .or_else(|| sizes(&original(true), "the original image"));
+            .or_else(|| sizes(&unrotated, "the original image"))
+            .or_else(|| in_other_format(&originals()))
+            .or_else(|| hint.and(self.whole_path_meant(path, &owners)));
         match (found, hint) {
             (Some(outcome), _) => outcome,
             _ if !owners.is_empty() => {
@@ -121,21 +136,78 @@ impl<'a> Ladder<'a> {
         }
     }
 
+    /// Keeps the files that can be those of the attachment that the markup names.
+    fn keep_hinted(&self, found: &mut Vec<Vec<u8>>, hint: Option<Hint>) {
+        let Some(named) = hint.filter(|_| !found.is_empty()).and_then(|hint| hint()) else {
+            return;
+        };
+        found.retain(|path| {
+            let owners = self.owners(path);
+            owners.contains(&named) || (owners.is_empty() && !self.media.has_attachment(named))
+        });
+    }
+
+    /// The file whose whole path this is, but for a wrong start, folder or slash. It must be no
+    /// other attachment's than one of `owners`.
+    pub fn whole_path_meant(&self, path: &[u8], owners: &[u64]) -> Option<Outcome> {
+        let mut found = misplaced::meanings(path);
+        found.retain(|meant| {
+            self.media.evidence().contains(meant) && self.may_belong_to(meant, owners)
+        });
+        decide(found, "the same path below the uploads folder")
+    }
+
+    fn may_belong_to(&self, path: &[u8], owners: &[u64]) -> bool {
+        let theirs = self.owners(path);
+        let is_ours =
+            |their: &u64| owners.iter().any(|&our| self.media.is_same_attachment(our, *their));
+        owners.is_empty() || theirs.is_empty() || theirs.iter().any(is_ours)
+    }
+
     fn elsewhere(&self, names: &[String], hint: Hint) -> Outcome {
         let mut found = self.files(names, |_| true);
         if found.is_empty() {
             return Outcome::Missing("no such file");
         }
-        if let Some(named) = hint() {
-            found.retain(|path| {
-                let owners = self.owners(path);
-                owners.contains(&named) || (owners.is_empty() && !self.media.has_attachment(named))
-            });
-        }
+        self.keep_hinted(&mut found, Some(hint));
         decide(found, "the file is in another folder").unwrap_or(Outcome::Missing(
             "no such file; its namesake is not the attachment that the markup names",
         ))
     }
+}
+
+/// What converters make of a name, and what they made it from, in the order of preference. A JPEG
+/// and a PNG of one name are two pictures.
+const OTHER_FORMATS: [fn(&str) -> Vec<String>; 7] = [
+    |name| converted(name, |stem, _| format!("{stem}.webp")),
+    |name| converted(name, |stem, old| format!("{stem}.{old}.webp")),
+    |name| converted(name, |stem, old| format!("{stem}-{old}.webp")),
+    |name| converted(name, |stem, _| format!("{stem}.avif")),
+    |name| converted(name, |stem, old| format!("{stem}.{old}.avif")),
+    |name| converted(name, |stem, old| format!("{stem}-{old}.avif")),
+    sources,
+];
+const CONVERTED_FROM: [&str; 4] = ["jpg", "jpeg", "png", "gif"];
+
+fn converted(name: &str, new_name: fn(&str, &str) -> String) -> Vec<String> {
+    let parts = name.rsplit_once('.').filter(|(_, extension)| CONVERTED_FROM.contains(extension));
+    Vec::from_iter(parts.map(|(stem, extension)| new_name(stem, extension)))
+}
+
+fn sources(name: &str) -> Vec<String> {
+    let Some((stem, "webp" | "avif")) = name.rsplit_once('.') else { return Vec::new() };
+    match stem.rsplit_once(['.', '-']) {
+        Some((stem, extension)) if CONVERTED_FROM.contains(&extension) => {
+            vec![format!("{stem}.{extension}")]
+        }
+        _ => CONVERTED_FROM.map(|extension| format!("{stem}.{extension}")).to_vec(),
+    }
+}
+
+fn unrotated(image: &ImageName) -> Vec<String> {
+    Vec::from_iter(
+        image.stem.strip_suffix("-rotated").map(|stem| format!("{stem}{}", image.extension)),
+    )
 }
 
 fn nearby_sizes(image: &ImageName) -> Vec<String> {

@@ -6,6 +6,7 @@ mod find;
 pub mod hint;
 mod judge;
 pub mod ladder;
+mod other_base;
 mod pattern;
 mod places;
 mod renames;
@@ -16,7 +17,7 @@ use aho_corasick::AhoCorasick;
 use anyhow::{Result, bail};
 
 use self::attachments::Claims;
-pub use self::attachments::{AttachedFile, FILE_NAME_REASON};
+pub use self::attachments::{AttachedFile, FILE_NAME_REASON, PATH_REASON};
 use self::choices::Choices;
 pub use self::choices::{Choice, Map};
 use self::find::Link;
@@ -79,6 +80,18 @@ impl<'a> Links<'a> {
         })
     }
 
+    fn place_of(&self, link: &Link, cell: &Cell) -> Option<places::UploadsPlace<'a>> {
+        let path = link.path_until(link.limit);
+        if let Some(place) = self.places.find(link.host(), &path, cell.site) {
+            return Some(places::UploadsPlace { works: place.works && !link.lacks_slash, ..place });
+        }
+        // A block's settings must stay in step with its markup.
+        let is_link = link.host().is_some()
+            || link.is_surely_link
+            || (cell.is_post_content() && link.is_whole_value);
+        is_link.then(|| self.places.find_in_other_layout(link.host(), &path, cell.site))?
+    }
+
     fn ladder(&self, site: usize) -> Ladder<'a> {
         Ladder::new(&self.network.sites[site], &self.media[site])
     }
@@ -91,6 +104,19 @@ impl Rule for Links<'_> {
 
     fn needles(&self) -> Needles {
         Needles::texts(&self.needles)
+    }
+
+    fn closing_notes(&self) -> Vec<String> {
+        self.places
+            .unseen_old_hosts()
+            .map(|old| format!("--old-host {}{} matched no link.", old.host, old.path))
+            .collect()
+    }
+
+    fn link_to(&self, chosen: &str, cell: &Cell) -> Option<Result<String, String>> {
+        cell.attachment
+            .is_none()
+            .then(|| choices::link_to(chosen, &self.places, self.network, self.media, cell.site))
     }
 
     fn needs_row_keys(&self) -> bool {
@@ -112,11 +138,7 @@ impl Rule for Links<'_> {
                 continue;
             }
             let Some(link) = Link::around(text, hit.start(), done) else { continue };
-            let Some(place) =
-                self.places.find(link.host(), &link.path_until(link.limit), cell.site)
-            else {
-                continue;
-            };
+            let Some(place) = self.place_of(&link, cell) else { continue };
             let judge = Judge { links: self, text, link: &link, place: &place, cell };
             if let Some(proposal) = judge.proposal() {
                 done = proposal.span.end;

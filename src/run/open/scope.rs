@@ -7,9 +7,10 @@ use anyhow::{Result, bail};
 use glob::Pattern;
 
 use super::site::OpenSite;
-use crate::run::job::{ScopeSettings, Sites};
+use crate::run::job::{Base64Scope, ScopeSettings, Sites};
 use crate::site::{Network, Post, logs, queries};
 use crate::store::{Store, Table};
+use crate::value::Base64;
 
 /// Names, in which `*` and `?` are wildcards.
 struct Names(Vec<(String, Option<Pattern>)>);
@@ -60,6 +61,7 @@ pub struct TablePlan<'a> {
     pub name: Option<usize>,
     /// It is a log that the run only counts in.
     pub is_log: bool,
+    pub base64: Base64,
 }
 
 pub struct Scope<'a> {
@@ -234,6 +236,11 @@ impl<'a> Scope<'a> {
             post_id,
             post_fields: post_fields.collect(),
             name,
+            base64: match self.settings.base64 {
+                Base64Scope::Marked => Base64::Ignore,
+                Base64Scope::Content if matches!(role, "options" | "sitemeta") => Base64::Read,
+                _ => Base64::Edit,
+            },
             is_log: self.spares_log(&table.name, role),
         })
     }

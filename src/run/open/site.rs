@@ -92,7 +92,7 @@ impl OpenSite {
 
 fn survey(job: &Job, input: &Path) -> Result<Dump> {
     let mut queries = queries::BASIC.to_vec();
-    for query in job.rules.iter().flat_map(|rule| rule.needs.queries) {
+    for query in job.rules.iter().flat_map(|rule| rule.needs.queries).chain(job.queries) {
         if !queries.contains(query) {
             queries.push(query);
         }
@@ -100,7 +100,8 @@ fn survey(job: &Job, input: &Path) -> Result<Dump> {
     let is_enough =
         |tables: &[Arc<Table>]| job.location.table_prefix.is_some() || Install::is_evident(tables);
     // `--limit` needs a pass of its own to find where to stop.
-    let can_stream = !job.needs(|needs| needs.is_repair) && job.limit.is_none();
+    let can_stream =
+        !job.needs(|needs| needs.is_repair) && job.limit.is_none() && job.settings.review.is_none();
     Dump::open(input, &queries, can_stream.then_some(&is_enough as IsEnough))
 }
 

@@ -6,6 +6,7 @@ use crate::clock;
 use crate::journal::{Manifest, RunFolder, Status, Target};
 use crate::run::job::Job;
 use crate::run::open::{OpenSite, Scope};
+use crate::site::Fingerprint;
 
 fn is_same_job(job: &Job, run: &RunFolder) -> bool {
     run.manifest.command == job.command && run.manifest.arguments == job.arguments
@@ -107,6 +108,11 @@ pub fn new_run(
         start_after_id,
         started: clock::now_rfc3339(),
         status: Status::Running,
+        fingerprint: Some(Fingerprint::of(&*opened.store, &opened.network.sites[0])?),
     };
-    RunFolder::create(&job.backup_dir, manifest)
+    let folder = RunFolder::create(&job.backup_dir, manifest)?;
+    for (name, content) in &job.kept_files {
+        folder.write(name, content)?;
+    }
+    Ok(folder)
 }

@@ -12,7 +12,7 @@ use crate::rules::{Cell, Mender};
 use crate::run::open::{OpenSite, Scope, TablePlan, Treatment};
 use crate::run::outcome::{CellOutcome, RowOutcome};
 use crate::run::resume::unconfirmed::{self, State, Unconfirmed};
-use crate::site::{self, Post, queries};
+use crate::site::{self, Builder, Post, logs, queries};
 use crate::store::{Batch, Key, Row, Table};
 
 const GUID: &str = "a guid identifies its post to feed readers; --include-guid changes it";
@@ -24,7 +24,8 @@ pub struct Inspector<'a> {
     pub scope: &'a Scope<'a>,
     pub mender: &'a Mender<'a>,
     pub unconfirmed: &'a Unconfirmed,
-    pub is_latin1_site: bool,
+    /// That of WordPress's connection, if it is known.
+    pub charset: Option<&'a str>,
 }
 
 /// What a repair finds in a log or a list of redirects is counted, and neither listed nor changed.
@@ -168,6 +169,8 @@ impl Inspector<'_> {
             key: &key,
             role: plan.role,
             name: &name,
+            base64: plan.base64,
+            post_id,
             ..Cell::default()
         };
         let before = RowBefore { row, backups };
@@ -193,7 +196,10 @@ impl Inspector<'_> {
         }
         let mut outcome = RowOutcome::of(row, cells);
         outcome.post_id = post_id;
-        outcome.is_elementor_data = name.starts_with(b"_elementor");
+        outcome.builder = Builder::of(&name);
+        if logs::is_cache(&name) {
+            outcome.mark_as_cache();
+        }
         if !plan.post_fields.is_empty() && (outcome.is_listed() || self.scope.needs_posts()) {
             let field = |at: usize| {
                 plan.post_fields[at].and_then(|column| before.cell(column)).unwrap_or_default()
@@ -215,7 +221,7 @@ impl Inspector<'_> {
         let value = before.cell(column).or(unreadable.map(Cow::Borrowed))?;
         let described = &before.row.table.columns[column];
         let (mut findings, mut change) =
-            latin1::mend(self.mender, value, described, cell, self.is_latin1_site);
+            latin1::mend(self.mender, value, described, cell, self.charset);
         if plan.is_log || (plan.role == "options" && self.scope.spares_option(cell.name)) {
             leave_record(&mut findings, cell.table, plan.is_log);
             change = None;

@@ -14,18 +14,24 @@ use crate::run::outcome::Change;
 use crate::store::{Charset, Column, latin1_to_utf8, utf8_to_latin1};
 use crate::value::{Edit, splice};
 
-/// `is_latin1_site` says that wp-config.php asks for a latin1 connection.
+/// `charset` is that of WordPress's connection, if wp-config.php shows it.
 pub fn mend(
     mender: &Mender,
     old: Cow<[u8]>,
     column: &Column,
     cell: &Cell,
-    is_latin1_site: bool,
+    charset: Option<&str>,
 ) -> (Vec<Finding>, Option<Change>) {
     let value = &old[..];
-    let stored = (column.charset == Charset::Latin1 && (is_latin1_site || !value.is_ascii()))
-        .then(|| utf8_to_latin1(value))
-        .flatten();
+    let stored = (column.charset == Charset::Latin1
+        && (charset == Some("latin1") || !value.is_ascii()))
+    .then(|| utf8_to_latin1(value))
+    .flatten();
+    let is_utf8_site = charset.is_some_and(|name| name.starts_with("utf8"));
+    let cell = &Cell {
+        may_be_raw_utf8: !is_utf8_site && stored.as_ref().is_some_and(|stored| stored.is_utf8()),
+        ..*cell
+    };
     let (Mended { mut edits, mut findings, .. }, stored) = match &stored {
         Some(stored) => match truer_reading(mender, value, stored, cell) {
             (mended, true) => (mended, Some(stored)),

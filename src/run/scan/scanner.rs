@@ -8,6 +8,7 @@ use anyhow::Result;
 use super::inspect::Inspector;
 use crate::finding::Action;
 use crate::rules::Mender;
+use crate::rules::review::Translation;
 use crate::run::job::Job;
 use crate::run::observer::Observer;
 use crate::run::open::{OpenSite, Scope};
@@ -47,6 +48,7 @@ pub struct Scanner<'a> {
     pub scope: &'a Scope<'a>,
     /// By site. Empty unless a rule needs it.
     pub media: &'a [Media],
+    pub translation: &'a Translation,
     pub unconfirmed: &'a Unconfirmed,
     pub start: Option<Position>,
     pub limit: Option<u64>,
@@ -70,8 +72,7 @@ impl Scanner<'_> {
             scope: self.scope,
             mender,
             unconfirmed: self.unconfirmed,
-            is_latin1_site: config
-                .is_some_and(|config| config.text("DB_CHARSET") == Some("latin1")),
+            charset: config.and_then(|config| config.text("DB_CHARSET")),
         }
     }
 

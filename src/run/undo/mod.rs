@@ -61,8 +61,8 @@ fn choose(undo: &Undo, here: &Target) -> Result<RunFolder> {
     };
     let Some(run) = run else {
         bail!(
-            "no run in {} has written to a database; --backup-dir names another folder",
-            undo.backup_dir.display()
+            "no run in {} has written to a database\n  runs are kept where the command was given, and not under --path; --backup-dir names that folder",
+            std::path::absolute(&undo.backup_dir)?.display()
         )
     };
     match &run.manifest.target {

@@ -11,6 +11,7 @@ use crate::journal::{Checkpoint, RunFolder, digest};
 use crate::run::observer::Observer;
 use crate::run::outcome::RowOutcome;
 use crate::run::resume::unconfirmed::{Unconfirmed, digest_of};
+use crate::site::Builder;
 /// The columns of the chart report that come from the network.
 pub struct ChartStatuses {
     pub api: String,
@@ -219,17 +220,28 @@ impl<'a> Recorder<'a> {
         for row in rows {
             tally.rows_inspected += u64::from(row.is_listed());
             tally.rows_changed += u64::from(row.is_changed());
-            tally.changed_elementor_data |= row.is_elementor_data && row.is_changed();
+            let is_published = row.is_published();
+            let is_background = row.is_background();
+            let builder = row.builder.filter(|_| row.is_changed());
+            tally.changed_elementor_data |= builder == Some(Builder::Elementor);
+            tally.changed_oxygen_data |= builder == Some(Builder::Oxygen);
             let has_filtered_author =
                 row.post.as_ref().is_some_and(|post| post.has_filtered_author);
             tally.posts_of_filtered_authors += u64::from(has_filtered_author && row.is_changed());
             for cell in &row.cells {
+                let is_changed = cell.change.is_some() && !cell.is_derived;
                 tally.add(
                     &row.table.name,
                     &row.table.columns[cell.column].name,
                     &cell.findings,
-                    cell.change.is_some() && !cell.is_derived,
+                    is_changed,
                 );
+                for finding in cell.findings.iter().filter(|finding| finding.action.is_listed()) {
+                    tally.add_damage(finding, is_published);
+                }
+                if is_background {
+                    tally.background.add(&cell.findings, is_changed);
+                }
             }
         }
         self.observer.rows(rows)

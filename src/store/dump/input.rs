@@ -193,6 +193,9 @@ fn refusal(start: &[u8]) -> Option<&'static str> {
         _ if text.starts_with(b"<?xml") || text.starts_with(b"<rss") => {
             "it is XML, such as a WordPress (WXR) export, not an SQL dump; make one with `wp db export`"
         }
+        _ if text.starts_with(b"<<<<<<< ") => {
+            "it has the markers of a merge conflict, and so holds two dumps; resolve the conflict"
+        }
         _ if text.starts_with(b"<") => {
             "it is a web page, not an SQL dump; the download may have failed"
         }

@@ -143,9 +143,10 @@ impl Site {
     }
 
     pub fn command(&self, arguments: &[&str]) -> Command {
-        let may_ask_datawrapper = matches!(arguments.first(), Some(&"repair" | &"embeds"))
-            && !arguments.contains(&"--offline")
-            && !arguments.contains(&"--help");
+        let may_ask_datawrapper =
+            matches!(arguments.first(), Some(&"repair" | &"embeds" | &"check"))
+                && !arguments.contains(&"--offline")
+                && !arguments.contains(&"--help");
         assert!(
             !may_ask_datawrapper
                 || arguments

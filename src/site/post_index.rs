@@ -1,0 +1,129 @@
+//! All posts of a site that have an address, by every slug that they have had.
+
+use std::collections::{HashMap, HashSet};
+
+use anyhow::Result;
+use bstr::ByteSlice;
+use percent_encoding::percent_decode_str;
+
+use super::{Post, Site, id, queries, text};
+use crate::store::Store;
+use crate::value::serialized;
+
+/// WordPress and common plugins keep these as posts, and give them no page.
+pub const INTERNAL_TYPES: [&str; 22] = [
+    "acf-field",
+    "acf-field-group",
+    "acf-post-type",
+    "acf-taxonomy",
+    "attachment",
+    "custom_css",
+    "customize_changeset",
+    "elementor_library",
+    "nav_menu_item",
+    "oembed_cache",
+    "revision",
+    "scheduled-action",
+    "shop_coupon",
+    "shop_order",
+    "user_request",
+    "wp_block",
+    "wp_font_face",
+    "wp_font_family",
+    "wp_global_styles",
+    "wp_navigation",
+    "wp_template",
+    "wp_template_part",
+];
+
+#[derive(Default)]
+pub struct PostIndex {
+    pub posts: HashMap<u64, Post>,
+    by_slug: HashMap<String, Vec<u64>>,
+    /// Former slugs, and the trash's, as they are stored.
+    pub old_slugs: HashMap<u64, Vec<String>>,
+    pub old_dates: HashMap<u64, Vec<String>>,
+    /// The first segments that a term or a plugin has a claim on.
+    routes: HashSet<String>,
+    /// How many guids name each address.
+    pub guid_addresses: HashMap<String, u64>,
+}
+
+/// A slug or a path as WordPress compares it.
+pub fn plain(slug: &str) -> String {
+    percent_decode_str(slug).decode_utf8_lossy().to_lowercase()
+}
+
+/// The host and the folder before WordPress's own part of a guid.
+fn address_of(guid: &str) -> Option<&str> {
+    let rest = guid.split_once("://")?.1;
+    let end = rest.find("/?").or_else(|| rest.find("/wp-content/")).or_else(|| rest.find('/'))?;
+    Some(&rest[..end])
+}
+
+impl PostIndex {
+    pub fn load(store: &dyn Store, site: &Site) -> Result<Self> {
+        let mut index = Self::default();
+        store.read(&site.prefix, &queries::POSTS_WITH_GUID, None, &mut |row| {
+            let post = Post { title: String::new(), ..Post::from_cells(|at| row[at]) };
+            if let Some(address) = row[8].to_str().ok().and_then(address_of) {
+                *index.guid_addresses.entry(address.to_lowercase()).or_default() += 1;
+            }
+            if !INTERNAL_TYPES.contains(&post.kind.as_str()) {
+                index
+                    .by_slug
+                    .entry(plain(post.slug.trim_end_matches("__trashed")))
+                    .or_default()
+                    .push(post.id);
+                index.posts.insert(post.id, post);
+            }
+        })?;
+        let mut published: Vec<&mut Post> =
+            index.posts.values_mut().filter(|post| post.status == "publish").collect();
+        site.add_permalinks(store, &mut published)?;
+        store.read(&site.prefix, &queries::FORMER_NAMES, None, &mut |row| {
+            let post = id(row[0]);
+            if row[1] == b"_wp_old_date" {
+                index.old_dates.entry(post).or_default().push(text(row[2]));
+            } else if index.posts.contains_key(&post) && !row[2].is_empty() {
+                index.by_slug.entry(plain(&text(row[2]))).or_default().push(post);
+                index.old_slugs.entry(post).or_default().push(text(row[2]));
+            }
+        })?;
+        store.read(&site.prefix, &queries::TERMS, None, &mut |row| {
+            index.routes.insert(plain(&text(row[1])));
+        })?;
+        serialized::leaves(site.option("rewrite_rules").as_bytes(), |pattern, _| {
+            let first = pattern.first().and_then(|pattern| {
+                pattern.trim_start_with(|sign| sign == '^').split_str("/").next()
+            });
+            index.routes.extend(first.map(text));
+        });
+        Ok(index)
+    }
+
+    /// The posts that have or had this plain slug.
+    pub fn named(&self, slug: &str) -> Vec<&Post> {
+        let ids = super::sorted_ids(self.by_slug.get(slug).into_iter().flatten().copied());
+        ids.iter().filter_map(|id| self.posts.get(id)).collect()
+    }
+
+    pub fn may_be_route(&self, first_segment: &str) -> bool {
+        self.routes.contains(first_segment)
+    }
+}
+
+/// The index of each site, read when it is first asked for.
+#[derive(Default)]
+pub struct PostIndexes(std::sync::OnceLock<Vec<PostIndex>>);
+
+impl PostIndexes {
+    pub fn get(&self, store: &dyn Store, sites: &[Site]) -> Result<&[PostIndex]> {
+        if let Some(indexes) = self.0.get() {
+            return Ok(indexes);
+        }
+        let indexes =
+            sites.iter().map(|site| PostIndex::load(store, site)).collect::<Result<_>>()?;
+        Ok(self.0.get_or_init(|| indexes))
+    }
+}

@@ -1,0 +1,76 @@
+//! `check` and `search`.
+
+use crate::support::{HOME, Site, UPLOADS, project_file, serialized};
+
+const CHECK: [&str; 3] = ["check", "--offline", "--uploads=wp-content/uploads"];
+
+#[test]
+fn the_sample_site_has_each_kind_and_its_commands_mend_it() {
+    let site = Site::empty();
+    site.db.load(&std::fs::read(project_file("sql/sample-site.sql")).unwrap());
+    let uploads = format!("--uploads={}", project_file("sql/sample-uploads"));
+    let check = ["check", "--offline", "--format=json", "--strict", &uploads];
+    let before = site.db.contents();
+    let damage = site.live(&check).exits(3).json()["damage"].as_array().unwrap().clone();
+    site.db.assert_holds(&before, "after a check");
+    assert_eq!(damage.len(), 13, "{damage:#?}");
+    for command in damage.iter().filter_map(|row| row["command"].as_str()) {
+        let words = Vec::from_iter(command.split(' ').skip(1).map(|word| word.trim_matches('\'')));
+        assert!(matches!(site.run(&words).status, Some(0)), "{command}");
+    }
+    let left = site.live(&check).json();
+    assert!(left["damage"].as_array().unwrap().iter().all(|row| row["mendable"] == 0), "{left:#}");
+}
+
+#[test]
+fn a_healthy_site_gets_a_few_lines() {
+    let site = Site::new();
+    site.upload(&["2020/01/a.png", "2020/01/b.png"]);
+    let elsewhere = |host: &str| {
+        format!(
+            "<img src=\"https://{host}/wp-content/uploads/2020/01/a.png\"><img src=\"https://{host}/wp-content/uploads/2020/01/b.png\">"
+        )
+    };
+    site.add_posts([
+        format!("<img src=\"{UPLOADS}/2020/01/a.png\"><a href=\"/wp-content/uploads/2020/01/b.png\">NÃO…</a>"),
+        elsewhere("cdn.old.example.org") + &elsewhere("d1.cloudfront.net") + &elsewhere("fast.example.net"),
+        "<a href=\"https://friend.example/about/\">a</a>".repeat(30),
+        "Open http://localhost:8080/ and <code>http://localhost/wp-content/uploads/2020/01/a.png</code>".into(),
+    ]);
+    site.db.sql("UPDATE wp_posts SET post_name = 'about' WHERE ID = 1");
+    site.set_option("ossdl_off_cdn_url", "https://fast.example.net");
+    let run = site.live(&[&CHECK[..], &["--strict"]].concat()).exits(0).says("No damage found");
+    assert!(run.stdout.lines().count() <= 3, "{}", run.stdout);
+}
+
+#[test]
+fn a_former_address_is_known_by_guids_and_posts() {
+    let site = Site::new();
+    site.add_posts(["<a href=\"http://first.example/blog/pier/\">", ""]);
+    site.db.sql("UPDATE wp_posts SET post_name = 'pier', guid = CONCAT('http://first.example/blog/?p=', ID)");
+    site.live(&CHECK)
+        .says(&format!("wpmend move first.example/blog {HOME} --db"))
+        .says("in 2 guids");
+}
+
+#[test]
+fn search_sees_every_layer() {
+    let site = Site::new();
+    site.add_posts([
+        serialized(r#"{"a":"see https:\/\/lost.example\/x now"}"#),
+        "aHR0cHM6Ly9sb3N0LmV4YW1wbGUveA==".into(),
+        "?u=https%3A%2F%2Flost.example%2Fx".into(),
+    ]);
+    let (before, search) = (site.db.contents(), ["search", "https://lost.example/x"]);
+    let run = site
+        .live(&search)
+        .exits(0)
+        .says("  see https://lost.example/x now\n")
+        .says("Found it 3 times");
+    assert_eq!(site.on_dump(&site.db.dump(&[]), &search).0.report(), run.report());
+    site.db.assert_holds(&before, "after a search");
+    assert_eq!(
+        site.live(&["search", r"LOST\.\w+", "--regex", "--ignore-case", "--format=count"]).stdout,
+        "3\n"
+    );
+}

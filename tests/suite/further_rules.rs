@@ -1,0 +1,183 @@
+//! `text`, `permalinks`, `https` and `players`, alone and in one pass.
+
+use serde_json::json;
+
+use crate::support::{HOME, Site, UPLOADS, bytes, serialized};
+
+/// Each text becomes the second of its pair, or stays if that is empty.
+#[track_caller]
+fn check(site: &Site, arguments: &[&str], cases: &[(&str, &str)]) -> crate::support::Run {
+    site.add_posts(cases.iter().map(|(old, _)| old.replace('~', HOME)));
+    let run = site.through_both_stores(arguments).exits(0);
+    for ((old, new), post) in cases.iter().zip(site.posts()) {
+        assert_eq!(post, if new.is_empty() { old } else { new }.replace('~', HOME));
+    }
+    site.assert_second_run_changes_nothing(arguments);
+    run
+}
+
+#[test]
+fn garbled_text_in_every_layer() {
+    let site = Site::new();
+    site.db.sql("CREATE TABLE wp_raw (id INT PRIMARY KEY, v TEXT CHARSET latin1); INSERT INTO wp_raw VALUES (1, _latin1 X'636166C3A9')");
+    let run = check(
+        &site,
+        &["text"],
+        &[
+            ("It wasnâ€t", ""),
+            ("Größe und GrÃ¶ÃŸe, CAFÉ…", "Größe und Größe, CAFÉ…"),
+            (r#"{"t":"caf\u00c3\u00a9"}"#, r#"{"t":"caf\u00e9"}"#),
+            (&serialized("ÐœÐ¸Ñ€ ðŸŽ‰"), &serialized("Мир 🎉")),
+            ("<img alt=\"cafÃ©\" src=\"/cafÃ© 1.png\">", "<img alt=\"café\" src=\"/cafÃ© 1.png\">"),
+            ("<code>cafÃ©</code> [code]cafÃ©[/code] ~/cafÃ© cafÃ©.pdf", ""),
+        ],
+    );
+    assert_eq!(run.actions("wp_posts", 1), ["missing"]);
+    assert_eq!(site.db.sql("SELECT HEX(v) FROM wp_raw"), "636166C3A9");
+}
+
+#[test]
+fn wordpress_serves_each_new_permalink() {
+    let site = Site::installed();
+    site.wordpress("wp_delete_post(1, true); $GLOBALS['wp_rewrite']->set_permalink_structure('/%category%/%postname%/');
+        $add = fn ($id, $name, $more = []) => wp_insert_post($more + ['import_id' => $id, 'post_name' => $name, 'post_title' => $name, 'post_status' => 'publish', 'post_date' => '2019-03-04 05:06:07']);
+        wp_update_post(['ID' => $add(20, 'plans', ['post_category' => [wp_create_category('News')]]), 'post_name' => 'pier']);
+        $add(21, 'мост'); $add(22, 'cart', ['post_type' => 'page']); $add(23, 'twin'); $add(24, 'twin', ['post_type' => 'page', 'post_parent' => 22]);
+        $add(25, 'news'); wp_trash_post($add(26, 'gone')); flush_rewrite_rules(false);");
+    let moved = [
+        ("~/2019/03/04/plans/?a=1#b", 20),
+        ("~/index.php/2019/pier.html", 20),
+        ("/?p=20", 20),
+        ("~/archives/21", 21),
+        ("http://former.example/blog/2019/03/%D0%BC%D0%BE%D1%81%D1%82/", 21),
+        ("~/2019/03/twin/", 23),
+    ];
+    let left = [
+        "~/2018/03/pier/",
+        "~/shop/cart/",
+        "~/twin/",
+        "~/news/",
+        "~/tag/pier/",
+        "~/2019/03/",
+        "~/news/pier/2/",
+        "~/news/pier",
+        "~/gone/",
+    ];
+    let links = moved.iter().map(|(link, _)| link).chain(&left);
+    let original: Vec<String> = links.map(|link| link.replace('~', HOME)).collect();
+    for link in &original {
+        site.add_meta(2, "body", &format!("<a href=\"{link}\">"));
+    }
+    let arguments = ["permalinks", "--old-host=former.example/blog", "--redirects=csv"];
+    let run = site.through_both_stores(&arguments).exits(0);
+    let after = Vec::from_iter(
+        site.meta("body").iter().map(|body| body.split('"').nth(1).unwrap().to_owned()),
+    );
+    assert_eq!(after[moved.len()..], original[moved.len()..]);
+    assert_eq!([&after[0], &after[2]], [&format!("{HOME}/news/pier/?a=1#b"), "/news/pier/"]);
+    let served = site.wordpress(&format!(
+        "flush_rewrite_rules(false); return array_map('url_to_postid', json_decode('{}'));",
+        json!(after[..moved.len()])
+    ));
+    assert_eq!(served, json!(moved.map(|(_, id)| id)));
+    let open = Vec::from_iter(
+        run.report()
+            .into_iter()
+            .filter(|line| line["action"] != "fixed")
+            .map(|line| format!("{} {}", line["action"], line["old"].replace(HOME, ""))),
+    );
+    assert_eq!(open, ["ambiguous /twin/", "missing /2018/03/pier/", "missing /gone/"]);
+    assert!(
+        run.file("redirects.csv").contains("/2019/03/04/plans/,/news/pier/\n")
+            && !run.file("redirects.csv").contains("\n/,")
+    );
+    site.assert_second_run_changes_nothing(&arguments);
+}
+
+#[test]
+fn only_what_is_known_to_serve_https_is_upgraded() {
+    let cover = |scheme| {
+        format!(
+            r#"<!-- wp:cover {{"url":"{scheme}://i.imgur.com/a.png"}} --><img src="{scheme}://i.imgur.com/a.png">"#
+        )
+    };
+    let site = Site::new();
+    let run = check(
+        &site,
+        &["https"],
+        &[
+            ("<script src=\"http://cdn.other.example/a.js\"></script>", ""),
+            (&cover("http"), &cover("https")),
+            (&serialized("http://old.example.org"), &serialized(HOME)),
+            (
+                "<a href=\"http://youtube.com/x\">http://old.example.org.uk http://old.example.org:81/</a><code>http://old.example.org</code>",
+                "",
+            ),
+            ("https://web.archive.org/web/2020/http://old.example.org/", ""),
+        ],
+    );
+    assert_eq!(run.actions("wp_posts", 1), ["unverified"]);
+    site.set_option("home", "http://old.example.org");
+    site.live(&["https"]).says("not https").says("Changed 0");
+}
+
+#[test]
+fn new_players_survive_an_authors_save() {
+    let site = Site::installed();
+    site.db.sql("DELETE FROM wp_posts");
+    let vimeo = r#"<object><param name="movie" value="http://vimeo.com/moogaloop.swf?clip_id=123&amp;x=1" /><p>Our film</p></object>"#;
+    site.add_meta(1, "video", vimeo);
+    let run = check(
+        &site,
+        &["players"],
+        &[
+            ("<embed src=\"/game.swf\">", ""),
+            (vimeo, "[embed]https://vimeo.com/123[/embed]<p>Our film</p>"),
+            (
+                "See <embed src=\"//www.youtube.com/v/aB3dE5gH7jK?fs=1&amp;start=30\"></embed>.",
+                "See [embed]https://youtu.be/aB3dE5gH7jK?t=30[/embed].",
+            ),
+            (
+                r#"<object data="http://d1.scribdassets.com/ScribdViewer.swf"><param name="FlashVars" value="document_id=45&amp;page=1"></object>"#,
+                "[embed]https://www.scribd.com/document/45[/embed]",
+            ),
+            (&format!("<pre>{vimeo}</pre><object data=\"a.pdf\"></object>"), ""),
+        ],
+    );
+    assert_eq!(run.actions("wp_posts", 1), ["missing"]);
+    assert!(
+        site.meta("video")[0].starts_with("<iframe src=\"https://player.vimeo.com/video/123\"")
+    );
+    let judged = site.wordpress("return array_map(function ($id) { $content = get_post($id)->post_content; preg_match('#\\](http.*?)\\[#', $content, $url);
+        return wp_kses_post($content) === $content && _wp_oembed_get_object()->get_provider($url[1], ['discover' => false]); }, [2, 3, 4]);");
+    assert_eq!(judged, json!([true, true, true]));
+}
+
+#[test]
+fn rules_in_one_pass_do_what_they_do_in_turn() {
+    let texts = [
+        format!("a:1:{{i:0;s:3:\"cafÃ© {}/a/Q A.pdf\";}}", UPLOADS.replace("https", "http")),
+        format!(
+            "<a href=\"http://old.example.org/?p=2\" title=\"GrÃ¶ÃŸe\"><embed src=\"http://www.youtube.com/v/aB3dE5gH7jK\"></a><img src=\"{UPLOADS}/a/q-a.pdf\">"
+        ),
+    ];
+    let [together, in_turn] = [Site::new(), Site::new()];
+    for site in [&together, &in_turn] {
+        site.upload(&["a/Q-A.pdf"]);
+        site.add_posts(&texts);
+        site.db.sql(&format!(
+            "UPDATE wp_posts SET post_name = CONCAT('p', ID), post_excerpt = {}",
+            bytes("Ã©")
+        ));
+        site.set_option("permalink_structure", "/%postname%/");
+    }
+    let uploads = "--uploads=wp-content/uploads";
+    let arguments = ["repair", "--offline", "--with=all", uploads];
+    together.through_both_stores(&arguments).exits(0);
+    together.assert_second_run_changes_nothing(&arguments);
+    for rule in ["serialized", "text", "players", "links", "permalinks", "https"] {
+        in_turn.live(&[rule, uploads]).exits(0);
+    }
+    assert_eq!(together.posts(), in_turn.posts());
+    assert_eq!(together.posts()[0], serialized(&format!("café {UPLOADS}/a/Q-A.pdf")));
+}
