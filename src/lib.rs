@@ -8,9 +8,11 @@
 
 mod cli;
 mod clock;
+mod content;
 mod datawrapper;
 mod difference;
 mod early_sync;
+mod export;
 mod finding;
 mod journal;
 mod mistake;

@@ -12,7 +12,11 @@ pub fn read(path: &Path) -> Result<Vec<u8>> {
     if bytes.starts_with(b"\xFF\xFE\0\0") || bytes.starts_with(b"\0\0") {
         bail!("{} is UTF-32; save it as UTF-8", path.display());
     }
-    let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or(match bytes[..] {
+    Ok(decode(&bytes))
+}
+
+pub fn decode(bytes: &[u8]) -> Vec<u8> {
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes[..] {
         [1..=255, 0, _, 0, ..] => (UTF_16LE, 0),
         [0, 1..=255, 0, ..] => (UTF_16BE, 0),
         _ => (UTF_8, 0),
@@ -24,5 +28,5 @@ pub fn read(path: &Path) -> Result<Vec<u8>> {
     while text.starts_with(b"\xEF\xBB\xBF") {
         text.drain(..3);
     }
-    Ok(text)
+    text
 }

@@ -111,7 +111,10 @@ fn reviewed_command(run: &RunFolder) -> Result<Scan> {
         Ok(Command::Scan(scan))
             if !matches!(
                 *scan,
-                Scan::Search(_) | Scan::Apply(_) | Scan::Media(Media::Audit { .. })
+                Scan::Search(_)
+                    | Scan::Export(_)
+                    | Scan::Apply(_)
+                    | Scan::Media(Media::Audit { .. })
             ) =>
         {
             Ok(*scan)

@@ -53,6 +53,12 @@ Examples:
   wpmend undo --path /var/www/site              the latest run that is not undone yet
   wpmend undo RUN --path /var/www/site --dry-run")]
     Undo(UndoArguments),
+    /// Convert one text between HTML, Portable Text and TipTap, with no database
+    #[command(after_help = "\
+Examples:
+  wpmend convert --from html --to portable-text < post.html
+  wpmend convert --from portable-text --to html < body.json")]
+    Convert(super::convert::ConvertArguments),
     /// Print a shell's completion script
     #[command(after_help = "\
 Examples:
@@ -209,6 +215,12 @@ Examples:
   wpmend apply ./reviewed-run --decisions decisions.csv --path /var/www/site --dry-run
   wpmend apply RUN --dump production.sql --output mended.sql --uploads ./uploads")]
     Apply(ApplyArguments),
+    /// Write the mended site as an import for another system, changing nothing
+    #[command(after_help = "\
+Examples:
+  wpmend export sanity --path /var/www/site --output site-for-sanity
+  wpmend export wolly --dump site.sql --uploads ./uploads --offline --output site-for-wolly")]
+    Export(ExportArguments),
     /// Import stray files into the media library, or audit it
     #[command(
         subcommand,
@@ -245,6 +257,22 @@ pub struct SearchArguments {
 }
 
 #[derive(Args)]
+#[command(mut_arg("output", |output| {
+    output.requires(clap::builder::Resettable::Reset).required(true).value_name("DIR").help("The folder to write: a new one, or an earlier export")
+}))]
+pub struct ExportArguments {
+    /// The system that will import it
+    #[arg(value_enum)]
+    pub target: crate::export::Target,
+    #[command(flatten)]
+    pub links: LinkOptions,
+    #[command(flatten)]
+    pub embeds: EmbedOptions,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
 pub struct ApplyArguments {
     /// The reviewed run's id or folder
     pub run: String,
@@ -264,6 +292,7 @@ impl Scan {
             Self::SearchReplace(SearchReplace { common, .. })
             | Self::Repair { common, .. }
             | Self::Check { common, .. }
+            | Self::Export(ExportArguments { common, .. })
             | Self::Search(SearchArguments { common, .. })
             | Self::Apply(ApplyArguments { common, .. })
             | Self::Text(RuleArguments { common, .. })

@@ -63,7 +63,7 @@ pub fn as_json(run: &RunFolder, tally: &Tally) -> serde_json::Value {
         "files_imported": tally.files_imported,
         "totals": tally.total(),
         "columns": columns_as_json(tally),
-        "left": tally.left, "background": tally.background,
+        "left": tally.left, "exported": tally.exported, "background": tally.background,
     "posts_of_filtered_authors": tally.posts_of_filtered_authors,
         "other_hosts": tally.other_hosts,
     })

@@ -4,6 +4,7 @@ mod apply;
 mod check;
 mod command_line;
 mod commands;
+mod convert;
 mod counts;
 mod decisions;
 mod decisive;
@@ -74,6 +75,7 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> ExitCode
 
 fn dispatch(matches: &ArgMatches) -> Result<Exit> {
     match Cli::from_arg_matches(matches)?.command {
+        Command::Convert(arguments) => convert::run(&arguments),
         Command::Runs(arguments) => runs::run(&arguments),
         Command::Undo(arguments) => undo::run(&arguments),
         Command::Completions { shell } => {

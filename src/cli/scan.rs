@@ -34,7 +34,9 @@ pub fn run(command: &Scan, matches: &ArgMatches) -> Result<Exit> {
         Scan::SearchReplace(arguments) => Progress::new(&common.output)
             .with_preview(Stream::Stderr, job.dry_run, common)
             .with_log(arguments.log(out)?),
-        Scan::Check { .. } if !common.report.verbose => Progress::new(&common.output),
+        Scan::Check { .. } | Scan::Export(_) if !common.report.verbose => {
+            Progress::new(&common.output)
+        }
         Scan::Search(_) => Progress::new(&common.output).with_listing(out, common),
         _ => Progress::new(&common.output).with_preview(out, job.dry_run, common),
     };

@@ -32,7 +32,7 @@ pub fn print(command: &Scan, job: &Job, summary: &Summary, early_warnings: &[Str
             return advise(Stream::Stderr);
         }
         (Format::Table, _) => {
-            counts::print(&summary.tally, job.dry_run, out);
+            counts::print(&summary.tally, job.dry_run && !job.skips_scan, out);
             out.line(&headline(command, job, summary));
             return advise(out);
         }
@@ -54,6 +54,19 @@ fn headline(command: &Scan, job: &Job, summary: &Summary) -> String {
         count(rows_scanned, "row")
     );
     match (command, job.dry_run) {
+        (Scan::Export(_), _) if summary.folder.manifest.status == Status::Interrupted => {
+            "The export was not written.".into()
+        }
+        (Scan::Export(arguments), _) => {
+            let counts = Vec::from_iter(
+                summary.tally.exported.iter().map(|(kind, count)| format!("{kind} {count}")),
+            )
+            .join(", ");
+            format!(
+                "{}: {counts}.",
+                if arguments.common.run.dry_run { "Dry run: would export" } else { "Exported" }
+            )
+        }
         (Scan::Search(_), _) => {
             format!("Found it {} in {}.", count(total.found, "time"), count(rows_scanned, "row"))
         }

@@ -4,12 +4,11 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::commands::{Embeds, Media, Scan, SearchArguments};
+use super::commands::{Embeds, ExportArguments, Media, Scan, SearchArguments};
 use super::exit::usage;
 use super::options::{EmbedOptions, LinkOptions, RedirectOptions, Redirects, Style};
 use super::search_replace::SearchReplace;
 use super::{sheet, source};
-use crate::datawrapper;
 use crate::journal::redirects::Server;
 use crate::rules::{
     self, address, audit, dead_embeds, embeds, former, https, lengths, links, permalinks, players,
@@ -18,6 +17,7 @@ use crate::rules::{
 use crate::run::{Base64Scope, OutputFile, Sites, Step};
 use crate::site::Address;
 use crate::steps::{CheckCharts, Import, ListUnlistedFiles};
+use crate::{datawrapper, export};
 
 /// The rules that `repair --with` can add.
 pub const FURTHER_RULES: [&str; 5] =
@@ -79,6 +79,7 @@ impl Task {
                 task.settings.links.old_hosts = old_hosts(old_host)?;
                 task.redirects = redirects(extra);
             }
+            Scan::Export(arguments) => task.add_export(arguments)?,
             Scan::Search(arguments) => task.add_search(arguments)?,
             // Its task is that of the run that it applies.
             Scan::Apply(_) => {}
@@ -130,6 +131,30 @@ impl Task {
         self.rules.push(audit::NAME);
         self.steps.push(Box::new(ListUnlistedFiles));
         self.only_reads = true;
+    }
+
+    fn add_export(
+        &mut self,
+        ExportArguments { target, links, embeds, common }: &ExportArguments,
+    ) -> Result<()> {
+        if common.run.resume {
+            return Err(usage(
+                "an export is written whole or not at all; run it again without --resume",
+            ));
+        }
+        self.add_links(links)?;
+        self.add_embeds(embeds)?;
+        self.rules.push(permalinks::NAME);
+        self.only_reads = true;
+        self.skips_scan = true;
+        self.queries = &export::QUERIES;
+        let folder = common.site.output.clone().unwrap_or_default();
+        self.steps.push(Box::new(export::Export {
+            target: *target,
+            folder,
+            dry_run: common.run.dry_run,
+        }));
+        Ok(())
     }
 
     fn add_search(&mut self, arguments: &SearchArguments) -> Result<()> {

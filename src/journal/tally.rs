@@ -37,6 +37,8 @@ pub struct Tally {
     pub left: BTreeMap<String, u64>,
     /// Links on other hosts that name this site's files, by host.
     pub other_hosts: BTreeMap<String, u64>,
+    /// What an export wrote: posts by their type, and the rest by its kind.
+    pub exported: BTreeMap<String, u64>,
     /// The listed findings, by their kind of damage.
     pub kinds: BTreeMap<String, Damage>,
     /// The part of the findings that is in revisions, the trash and caches.

@@ -132,6 +132,7 @@ pub fn execute(
         scope: &scope,
         media: &media,
         translation: &translation,
+        posts: &posts,
         unconfirmed: &none_yet,
         start: outset.position,
         limit: outset.limit,

@@ -82,6 +82,16 @@ impl Listed {
 }
 
 impl Site {
+    /// The language code of each of these posts, on a site with WPML or Polylang.
+    pub fn languages_of(
+        &self,
+        store: &dyn Store,
+        posts: &[u64],
+    ) -> Result<std::collections::HashMap<u64, String>> {
+        self.permalinks.languages.as_ref().map_or(Ok(Default::default()), |languages| {
+            languages.of_posts(store, &self.prefix, posts)
+        })
+    }
     pub fn add_permalinks(&self, store: &dyn Store, posts: &mut [&mut Post]) -> Result<()> {
         match &self.home {
             Some(home) if !posts.is_empty() => self.permalinks.add_to(posts, store, home),

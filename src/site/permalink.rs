@@ -24,7 +24,7 @@ pub(super) struct Permalinks {
     default_category: u64,
     /// The path before the slug, for each custom post type.
     type_paths: HashMap<String, String>,
-    languages: Option<Languages>,
+    pub languages: Option<Languages>,
 }
 
 impl Permalinks {

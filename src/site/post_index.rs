@@ -43,6 +43,8 @@ pub struct PostIndex {
     /// Former slugs, and the trash's, as they are stored.
     pub old_slugs: HashMap<u64, Vec<String>>,
     pub old_dates: HashMap<u64, Vec<String>>,
+    /// The posts that have a password.
+    pub protected: HashSet<u64>,
     /// The first segments that a term or a plugin has a claim on.
     routes: HashSet<String>,
     /// How many guids name each address.
@@ -75,6 +77,7 @@ impl PostIndex {
                     .entry(plain(post.slug.trim_end_matches("__trashed")))
                     .or_default()
                     .push(post.id);
+                index.protected.extend((!row[9].is_empty()).then_some(post.id));
                 index.posts.insert(post.id, post);
             }
         })?;

@@ -17,6 +17,7 @@ const OPTION_NAMES: &[&str] = &[
     "show_on_front",
     "page_on_front",
     "page_for_posts",
+    "blogname",
     "default_category",
     "timezone_string",
     "gmt_offset",
@@ -71,6 +72,7 @@ pub static POSTS_WITH_GUID: Query = whole(
         "post_parent",
         "post_author",
         "guid",
+        "post_password",
     ],
 );
 pub static FORMER_NAMES: Query = Query {

@@ -3,11 +3,13 @@
 mod apply;
 mod check;
 mod command_line;
+mod convert;
 mod crashes;
 mod dumps;
 mod editors;
 mod embed_surroundings;
 mod embeds;
+mod export;
 mod field_cases;
 mod further_rules;
 mod harm;

@@ -90,6 +90,13 @@ fn named(text: &str, places: &Places, site: usize) -> Option<Named> {
     Some(Named { upload, is_foreign: place.is_foreign })
 }
 
+pub fn encoded_path(path: &[u8]) -> String {
+    let segments = path
+        .split(|&byte| byte == b'/')
+        .map(|segment| percent_encode(segment, ENCODED_IN_SEGMENT).to_string());
+    Vec::from_iter(segments).join("/")
+}
+
 /// The link to a path below the uploads folder, or an address as it is. An upload must exist.
 pub fn link_to(
     chosen: &str,
@@ -113,10 +120,7 @@ pub fn link_to(
             .as_ref()
             .filter(|_| !is_link && !chosen.contains([':', '<', '"']) && !chosen.contains(".."))
         {
-            let segments = path
-                .split(|&byte| byte == b'/')
-                .map(|segment| percent_encode(segment, ENCODED_IN_SEGMENT).to_string());
-            return Ok(format!("{address}/{}", Vec::from_iter(segments).join("/")));
+            return Ok(format!("{address}/{}", encoded_path(path)));
         }
     }
     if is_link && !chosen.contains(['"', '<', '>']) {

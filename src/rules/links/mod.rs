@@ -19,7 +19,7 @@ use anyhow::{Result, bail};
 use self::attachments::Claims;
 pub use self::attachments::{AttachedFile, FILE_NAME_REASON, PATH_REASON};
 use self::choices::Choices;
-pub use self::choices::{Choice, Map};
+pub use self::choices::{Choice, Map, encoded_path};
 use self::find::Link;
 use self::judge::Judge;
 use self::ladder::Ladder;

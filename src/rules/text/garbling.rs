@@ -72,9 +72,19 @@ impl Sequence {
             'Â' | 'Ã' if !before.is_alphabetic() || tail.contains('©') => true,
             _ if is_usual_lead && tail.contains(is_in(LETTERS)) => true,
             _ if tail.ends_with(is_in(CLOSING)) => after.is_alphabetic(),
-            _ => {
-                is_usual_lead && after.is_lowercase() && !tail.ends_with(['\u{A0}', '\u{AD}', '’'])
+            // `Å` is a word in Norwegian, and a unit.
+            'Å' if tail == "\u{A0}" => before.is_alphabetic() || after.is_alphabetic(),
+            // In capitals, a word may end in it.
+            _ if is_usual_lead && tail.starts_with(['\u{A0}', '’']) => {
+                lead == 'Ã'
+                    && text[..self.span.start]
+                        .chars()
+                        .rev()
+                        .take_while(|sign| sign.is_alphabetic())
+                        .count()
+                        < 2
             }
+            _ => is_usual_lead && after.is_lowercase(),
         }
     }
 }

@@ -15,6 +15,7 @@ use crate::run::open::{OpenSite, Scope};
 use crate::run::outcome::RowOutcome;
 use crate::run::resume::Position;
 use crate::run::resume::unconfirmed::Unconfirmed;
+use crate::site::post_index::PostIndexes;
 use crate::site::{Media, queries};
 use crate::store::{Batch, Key, Part, Reading, Row, Store, Table};
 use crate::value::Edit;
@@ -49,6 +50,7 @@ pub struct Scanner<'a> {
     /// By site. Empty unless a rule needs it.
     pub media: &'a [Media],
     pub translation: &'a Translation,
+    pub posts: &'a PostIndexes,
     pub unconfirmed: &'a Unconfirmed,
     pub start: Option<Position>,
     pub limit: Option<u64>,
@@ -56,8 +58,8 @@ pub struct Scanner<'a> {
     pub stop: &'a AtomicBool,
 }
 
-impl Scanner<'_> {
-    pub fn store(&self) -> &dyn Store {
+impl<'a> Scanner<'a> {
+    pub fn store(&self) -> &'a dyn Store {
         &*self.opened.store
     }
 

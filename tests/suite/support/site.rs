@@ -144,7 +144,7 @@ impl Site {
 
     pub fn command(&self, arguments: &[&str]) -> Command {
         let may_ask_datawrapper =
-            matches!(arguments.first(), Some(&"repair" | &"embeds" | &"check"))
+            matches!(arguments.first(), Some(&"repair" | &"embeds" | &"check" | &"export"))
                 && !arguments.contains(&"--offline")
                 && !arguments.contains(&"--help");
         assert!(
