@@ -3,11 +3,18 @@
 #[path = "../../tests/suite/support/datawrapper.rs"]
 #[expect(dead_code)]
 mod datawrapper;
+mod jobs;
+mod live;
 mod site;
+#[path = "../../tests/suite/support/slow_link.rs"]
+#[expect(dead_code)]
+mod slow_link;
+#[path = "../../tests/suite/support/untidy.rs"]
+mod untidy;
 
 use std::path::PathBuf;
 use std::process::Command;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use clap::Parser;
 
@@ -27,7 +34,7 @@ struct Options {
     /// Also time this go-search-replace
     #[arg(long, value_name = "PATH")]
     go_search_replace: Option<PathBuf>,
-    /// Only some of: dump, live, growth, media, charts
+    /// Only some of: dump, live, far, growth, untidy, export, media, charts
     #[arg(long, value_delimiter = ',')]
     only: Vec<String>,
     #[arg(long, hide = true)]
@@ -120,202 +127,7 @@ impl Bench {
 
     /// Lets the server purge and flush what the last job left, so that the next does not pay for it.
     fn settle(&self) {
-        self.time("mariadb $LOGIN site -e 'SET GLOBAL innodb_max_purge_lag_wait = 0; FLUSH TABLES wp_posts, wp_postmeta FOR EXPORT'");
-    }
-
-    fn dumps(&self) {
-        let (mut ours, mut copies, mut peers) = (Vec::new(), Vec::new(), Vec::new());
-        for _ in 0..self.options.rounds {
-            let fresh = |job: &dyn Fn() -> Sample| {
-                // Not through `time`, whose sync would send a baseline's output to the disk first.
-                let mut remove = Command::new("rm");
-                remove.args(["-rf", "out.sql", "backups"]).current_dir(&self.folder);
-                assert!(remove.status().unwrap().success());
-                job()
-            };
-            let sed =
-                fresh(&|| self.time(&format!("LC_ALL=C sed 's#{OLD}#{NEW}#g' old.sql > out.sql")));
-            ours.push((fresh(&|| self.replace("--dump old.sql --output out.sql")), sed.clone()));
-            self.time("cmp out.sql new.sql");
-            copies.push((
-                fresh(&|| self.time("cp --reflink=never old.sql out.sql && sync out.sql")),
-                sed.clone(),
-            ));
-            let peer = self.options.go_search_replace.as_ref().map(|peer| {
-                fresh(&|| {
-                    self.time(&format!("'{}' {OLD} {NEW} < old.sql > out.sql", peer.display()))
-                })
-            });
-            peers.extend(peer.map(|peer| (peer, sed)));
-        }
-        print_row("`search-replace`, dump to dump", "`sed`", &ours);
-        print_row("a plain copy, synced", "`sed`", &copies);
-        if !peers.is_empty() {
-            print_row("go-search-replace", "`sed`", &peers);
-        }
-        self.time(
-            "$WPMEND repair --offline --dump old.sql --output out.sql && cmp out.sql mended.sql",
-        );
-    }
-
-    fn wp(&self, arguments: &str) -> Option<Sample> {
-        let wordpress = std::env::var("WPMEND_TEST_WORDPRESS")
-            .unwrap_or_else(|_| "/usr/share/wordpress".into());
-        let config = format!(
-            "<?php define('DB_NAME', 'site'); define('DB_USER', 'root'); define('DB_PASSWORD', ''); define('DB_HOST', 'localhost:{}');\n\
-             define('DB_CHARSET', 'utf8mb4'); define('WP_HTTP_BLOCK_EXTERNAL', true); define('DISABLE_WP_CRON', true); $table_prefix = 'wp_';\n\
-             require_once ABSPATH . 'wp-settings.php';\n",
-            self.socket
-        );
-        std::fs::write(self.folder.path().join("peer-config.php"), config).unwrap();
-        let wp = self.options.wp.as_ref()?.display();
-        Some(self.time(&format!("WP_CONFIG_PATH=$PWD/peer-config.php '{wp}' --allow-root --path='{wordpress}' search-replace {OLD} {NEW} {arguments}")))
-    }
-
-    fn live(&self) {
-        let (after, before) = (self.load("new.sql"), self.load("old.sql"));
-        let cells = self.replace("--dump old.sql --dry-run").stdout;
-        let links = self.wpmend("repair --offline --dump old.sql --dry-run").stdout;
-        let update = |from: &str, to: &str| {
-            let set = |table, column| {
-                format!("UPDATE {table} SET {column} = REPLACE({column}, '{from}', '{to}');")
-            };
-            self.settle();
-            self.time(&format!(
-                "mariadb $LOGIN site -e \"{}\"",
-                [
-                    set("wp_posts", "post_content"),
-                    set("wp_posts", "guid"),
-                    set("wp_postmeta", "meta_value")
-                ]
-                .concat()
-            ))
-        };
-        let mut rows: [Vec<(Sample, Sample)>; 6] = Default::default();
-        for _ in 0..self.options.rounds {
-            self.settle();
-            let dump = self.time("rm -rf backups; mariadb-dump $LOGIN site > /dev/null");
-            let (dry, repair) =
-                (self.replace("--dry-run"), self.wpmend("repair --offline --dry-run"));
-            assert_eq!((&dry.stdout, &repair.stdout), (&cells, &links));
-            let bare = update(OLD, NEW);
-            update(NEW, OLD);
-            self.settle();
-            let write = self.replace("");
-            assert_eq!(self.checksums(), after);
-            self.settle();
-            let undo = self.wpmend("undo");
-            assert_eq!(self.checksums(), before);
-            for (row, pair) in rows.iter_mut().zip([
-                (dry, dump.clone()),
-                (write.clone(), bare),
-                (repair, dump),
-                (undo, write),
-            ]) {
-                row.push(pair);
-            }
-        }
-        // WP-CLI has no undo, and WordPress adds options as it boots, so it goes last and once.
-        self.settle();
-        let (dump, bare) = (rows[0][0].1.clone(), rows[1][0].1.clone());
-        rows[4].extend(self.wp("--dry-run").map(|peer| (peer, dump)));
-        rows[5].extend(self.wp("").map(|peer| (peer, bare)));
-        let names = [
-            ("`search-replace`, live, `--dry-run`", "`mariadb-dump`"),
-            ("`search-replace`, live, writing", "bare `UPDATE`s"),
-            ("`repair --offline --dry-run`, live", "`mariadb-dump`"),
-            ("`undo` of the live run", "that run"),
-            ("WP-CLI, `--dry-run`", "`mariadb-dump`"),
-            ("WP-CLI, writing", "bare `UPDATE`s"),
-        ];
-        rows.iter()
-            .zip(names)
-            .filter(|(pairs, _)| !pairs.is_empty())
-            .for_each(|(pairs, (job, baseline))| print_row(job, baseline, pairs));
-    }
-
-    fn growth(&self) {
-        self.generate("tenth.sql", self.options.posts / 10, OLD, true);
-        let rounds =
-            |job: &dyn Fn() -> Sample| (0..self.options.rounds).map(|_| job()).collect::<Vec<_>>();
-        let measure = |dump: &str| {
-            self.load(dump);
-            let write = || {
-                self.settle();
-                let write = self.replace("");
-                self.wpmend("undo");
-                write
-            };
-            [rounds(&|| self.replace(&format!("--dump {dump} --output out.sql"))), rounds(&write)]
-        };
-        for ((whole, tenth), job) in measure("old.sql")
-            .into_iter()
-            .zip(measure("tenth.sql"))
-            .zip(["dump to dump", "live, writing"])
-        {
-            print_row(
-                &format!("the whole site, {job}"),
-                "a tenth of it",
-                &whole.into_iter().zip(tenth).collect::<Vec<_>>(),
-            );
-        }
-    }
-
-    /// A million files, each in the folder and in the library.
-    fn media(&self) {
-        let mut dump = site::schema(OLD);
-        for number in 0..self.options.posts * 10 {
-            let path = format!(
-                "{}/{:02}/Photograph-of-the-day-{number}.jpg",
-                2000 + number % 25,
-                1 + number % 12
-            );
-            let file = self.folder.path().join("uploads").join(&path);
-            std::fs::create_dir_all(file.parent().unwrap())
-                .and_then(|()| std::fs::write(file, ""))
-                .unwrap();
-            dump += &format!(
-                "INSERT INTO wp_postmeta VALUES ({0},{0},'_wp_attached_file','{path}');\n",
-                number + 1
-            );
-        }
-        dump += &format!(
-            "INSERT INTO wp_posts (ID, post_content) VALUES (1, '{OLD}/wp-content/uploads/2000/01/Photograph of the day 0.jpg');\n"
-        );
-        std::fs::write(self.folder.path().join("media.sql"), dump).unwrap();
-        let run = self.wpmend("repair --offline --dry-run --dump media.sql --uploads uploads");
-        assert_eq!(run.stdout, "1\n");
-        println!(
-            "| `repair` with {} files | {:.2} s | | | {:.0} MB |",
-            self.options.posts * 10,
-            run.seconds,
-            run.megabytes
-        );
-    }
-
-    fn charts(&self) {
-        let service = datawrapper::Datawrapper::start(datawrapper::Unverified {
-            delay: Duration::from_millis(100),
-            ..Default::default()
-        });
-        let posts = (1..=500).map(|id| format!("INSERT INTO wp_posts (ID, post_content) VALUES ({id}, '<iframe src=\"//cf.datawrapper.de/ok{id:03}/1/\"></iframe>');\n"));
-        std::fs::write(
-            self.folder.path().join("charts.sql"),
-            site::schema(OLD) + &posts.collect::<String>(),
-        )
-        .unwrap();
-        self.load("charts.sql");
-        let line = format!(
-            "DATAWRAPPER_API_TOKEN={} $WPMEND embeds normalize --format=count {}",
-            datawrapper::TOKEN,
-            service.flags().join(" ")
-        );
-        let run = self.time(&line);
-        assert_eq!([run.stdout, self.time(&line).stdout], ["500\n", "0\n"]);
-        println!(
-            "| `embeds normalize`, 500 charts at 100 ms a request | {:.2} s | | | {:.0} MB |",
-            run.seconds, run.megabytes
-        );
+        self.time("mariadb $LOGIN site -e '/*M! SET GLOBAL innodb_max_purge_lag_wait = 0 */; FLUSH TABLES wp_posts, wp_postmeta FOR EXPORT'");
     }
 }
 
@@ -340,7 +152,10 @@ fn main() {
     let parts = [
         ("dump", Bench::dumps as fn(&Bench)),
         ("live", Bench::live),
+        ("far", Bench::far),
         ("growth", Bench::growth),
+        ("untidy", Bench::untidy),
+        ("export", Bench::export),
         ("media", Bench::media),
         ("charts", Bench::charts),
     ];

@@ -1,6 +1,7 @@
 //! A compact index of file paths, searched by name in any letter case or Unicode form.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use bstr::ByteSlice;
 
@@ -58,6 +59,8 @@ struct Entry {
 
 #[derive(Default)]
 pub struct FileIndex {
+    /// Names that are kept once for two indexes. An entry's offset counts these first.
+    shared_names: Arc<Vec<u8>>,
     names: Vec<u8>,
     folders: Vec<Vec<u8>>,
     folder_numbers: HashMap<Vec<u8>, u32>,
@@ -81,11 +84,10 @@ impl FileIndex {
     }
 
     pub(super) fn add(&mut self, folder: u32, name: &[u8], owner: u64, is_original: bool) {
-        let (Ok(name_start), Ok(name_length @ 1..)) =
-            (self.names.len().try_into(), name.len().try_into())
-        else {
+        let Ok(name_start) = (self.shared_names.len() + self.names.len()).try_into() else {
             return;
         };
+        let Ok(name_length @ 1..) = name.len().try_into() else { return };
         self.names.extend_from_slice(name);
         self.entries.push(Entry {
             owner,
@@ -97,13 +99,36 @@ impl FileIndex {
         });
     }
 
+    /// An empty index for files that mostly have the names of this one's.
+    pub(super) fn twin(&self) -> Self {
+        Self { shared_names: self.shared_names.clone(), ..Self::default() }
+    }
+
+    /// As `add`, in the `twin` of `first`.
+    pub(super) fn add_beside(&mut self, first: &Self, folder: u32, name: &[u8]) {
+        match first.with_hash(hash(&fold(name))).find(|entry| first.file(entry).name == name) {
+            Some(known) => {
+                self.entries.push(Entry { owner: 0, folder, is_original: false, ..*known })
+            }
+            None => self.add(folder, name, 0, false),
+        }
+    }
+
     /// Call after the last `add`.
     pub(super) fn sort(&mut self) {
+        if self.shared_names.is_empty() {
+            self.shared_names = Arc::new(std::mem::take(&mut self.names));
+        }
         self.entries.sort_unstable_by_key(|entry| (entry.hash, entry.folder, entry.name_start));
     }
 
     fn file(&self, entry: &Entry) -> File<'_> {
-        let name = &self.names[entry.name_start as usize..][..usize::from(entry.name_length)];
+        let start = entry.name_start as usize;
+        let from_name = match start.checked_sub(self.shared_names.len()) {
+            Some(own_start) => &self.names[own_start..],
+            None => &self.shared_names[start..],
+        };
+        let name = &from_name[..usize::from(entry.name_length)];
         File {
             folder: &self.folders[entry.folder as usize],
             name,
@@ -112,12 +137,9 @@ impl FileIndex {
         }
     }
 
-    fn with_hash(&self, hash: u32) -> impl Iterator<Item = File<'_>> {
+    fn with_hash(&self, hash: u32) -> impl Iterator<Item = &Entry> {
         let first = self.entries.partition_point(|entry| entry.hash < hash);
-        self.entries[first..]
-            .iter()
-            .take_while(move |entry| entry.hash == hash)
-            .map(|entry| self.file(entry))
+        self.entries[first..].iter().take_while(move |entry| entry.hash == hash)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = File<'_>> {
@@ -126,13 +148,16 @@ impl FileIndex {
 
     /// The files, in any folder, whose name folds to `folded`.
     pub fn named<'a>(&'a self, folded: &str) -> impl Iterator<Item = File<'a>> {
-        self.with_hash(hash(folded)).filter(move |file| fold(file.name) == folded)
+        self.with_hash(hash(folded))
+            .map(|entry| self.file(entry))
+            .filter(move |file| fold(file.name) == folded)
     }
 
     /// The entries with exactly this path. Several attachments may share a file.
     pub fn at<'a>(&'a self, path: &[u8]) -> impl Iterator<Item = File<'a>> {
         let (folder, name) = split_path(path);
         self.with_hash(hash(&fold(name)))
+            .map(|entry| self.file(entry))
             .filter(move |file| file.name == name && file.folder == folder)
     }
 

@@ -24,8 +24,8 @@ pub struct Media {
     pub disk: Option<FileIndex>,
     /// The files in the years' folders of wp-content itself, by their path below it.
     pub beside_uploads: FileIndex,
-    /// The folder in `library` of each attachment.
-    attachments: HashMap<u64, u32>,
+    /// Each attachment's id and its folder in `library`, in the order of the ids.
+    attachments: Vec<(u64, u32)>,
     /// WPML gives each language an attachment of its own for one file. These are their groups.
     translations: HashMap<u64, u64>,
 }
@@ -43,13 +43,19 @@ impl Media {
                 if site.uploads.is_given {
                     media.disk = Some(media.read_given_folder(folder, site, holds_other_sites)?);
                 } else if is_there {
-                    media.disk = Some(read_folder(folder, holds_other_sites)?);
+                    media.disk = Some(read_folder(folder, &media.library, holds_other_sites)?);
                 } else if all.first().is_some_and(|main| main.disk.is_some()) {
                     media.disk = Some(FileIndex::default());
                 }
             }
             for year in site.uploads.years_beside() {
-                add_files(&mut media.beside_uploads, year.parent().unwrap_or(&year), &year, None)?;
+                add_files(
+                    &mut media.beside_uploads,
+                    &FileIndex::default(),
+                    year.parent().unwrap_or(&year),
+                    &year,
+                    None,
+                )?;
             }
             media.beside_uploads.sort();
             all.push(media);
@@ -65,7 +71,7 @@ impl Media {
     ) -> Result<FileIndex> {
         let sample = Sample::of(&self.library);
         wrong_folder::check_surroundings(folder, &sample, site.uploads.lie_among_wordpress())?;
-        let disk = read_folder(folder, holds_other_sites)?;
+        let disk = read_folder(folder, &self.library, holds_other_sites)?;
         wrong_folder::check_depth(folder, &sample, &disk)?;
         Ok(disk)
     }
@@ -89,11 +95,11 @@ impl Media {
     }
 
     pub fn has_attachment(&self, id: u64) -> bool {
-        self.attachments.contains_key(&id)
+        folder_number(&self.attachments, id).is_some()
     }
 
     pub fn folder_of(&self, attachment: u64) -> Option<&[u8]> {
-        self.attachments.get(&attachment).map(|&folder| self.library.folder(folder))
+        folder_number(&self.attachments, attachment).map(|folder| self.library.folder(folder))
     }
 
     fn read_library(&mut self, store: &dyn Store, site: &Site) -> Result<()> {
@@ -107,10 +113,13 @@ impl Media {
             let (folder, name) = split_path(Self::relative(row[1]));
             let folder = library.folder_number(folder);
             library.add(folder, name, id(row[0]), true);
-            attachments.insert(id(row[0]), folder);
+            attachments.push((id(row[0]), folder));
         })?;
+        if !attachments.is_sorted() {
+            attachments.sort_by_key(|(id, _)| *id);
+        }
         store.read(&site.prefix, &queries::ATTACHMENT_SIZES, None, &mut |row| {
-            let Some(&folder) = attachments.get(&id(row[0])) else { return };
+            let Some(folder) = folder_number(attachments, id(row[0])) else { return };
             serialized::leaves(row[1], |path, value| {
                 // The second form is that of the sizes kept from before an image was edited.
                 let is_size = matches!(path, [b"sizes", _, b"file"] | [_, b"file"]);
@@ -131,26 +140,33 @@ impl Media {
     }
 }
 
+/// Of two records of one attachment, the later counts.
+fn folder_number(attachments: &[(u64, u32)], id: u64) -> Option<u32> {
+    let end = attachments.partition_point(|(known, _)| *known <= id);
+    attachments[..end].last().filter(|(known, _)| *known == id).map(|(_, folder)| *folder)
+}
+
 fn unreadable(folder: &Path) -> String {
     format!("cannot read the uploads folder {}", folder.display())
 }
 
 /// A folder that cannot be listed is an error: its files would look lost, and links to them
 /// could be pointed at their namesakes.
-fn read_folder(root: &Path, holds_other_sites: bool) -> Result<FileIndex> {
+fn read_folder(root: &Path, library: &FileIndex, holds_other_sites: bool) -> Result<FileIndex> {
     if !root.metadata().with_context(|| unreadable(root))?.is_dir() {
         bail!("{}: it is not a folder", unreadable(root));
     }
-    let mut index = FileIndex::default();
+    let mut index = library.twin();
     let other_sites = holds_other_sites.then(|| root.join("sites"));
-    add_files(&mut index, root, root, other_sites.as_deref())?;
+    add_files(&mut index, library, root, root, other_sites.as_deref())?;
     index.sort();
     Ok(index)
 }
 
-/// Adds what is in `folder`, by its path below `root`.
+/// Adds what is in `folder`, by its path below `root`, to the twin of `first`.
 fn add_files(
     index: &mut FileIndex,
+    first: &FileIndex,
     root: &Path,
     folder: &Path,
     except: Option<&Path>,
@@ -178,7 +194,7 @@ fn add_files(
         } else {
             let (folder, name) = split_path(path);
             let folder = index.folder_number(folder);
-            index.add(folder, name, 0, false);
+            index.add_beside(first, folder, name);
         }
     }
     Ok(())

@@ -48,6 +48,10 @@ pub struct Batch {
     pub unread: Vec<(String, Range<usize>)>,
     /// From a server: no more rows of this table follow.
     pub ends_table: bool,
+    /// From a server: how many rows stayed there, as not wanted.
+    pub passed_over: u64,
+    /// From a server: the key that the scan has come to, if that is past the last row's.
+    pub reached: Option<Key>,
 }
 
 impl Batch {

@@ -11,6 +11,14 @@ use crate::pipeline::lock;
 pub struct Part {
     pub table: Arc<Table>,
     pub after: Option<Key>,
+    pub wanted: Option<Wanted>,
+}
+
+/// A store may pass over the rows that have none of the clues in any of the columns.
+pub struct Wanted {
+    pub columns: Vec<usize>,
+    /// All ASCII.
+    pub clues: Vec<Vec<u8>>,
 }
 
 /// What a scan is asked for. A dump hands out all that it has, in its own order.

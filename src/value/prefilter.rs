@@ -63,6 +63,8 @@ impl Needles {
 pub struct Prefilter {
     /// `None` lets everything pass.
     needles: Option<AhoCorasick>,
+    /// What `needles` looks for.
+    spellings: BTreeSet<Vec<u8>>,
     /// Only those of base64.
     traces: Option<AhoCorasick>,
     tests: Vec<fn(&[u8]) -> bool>,
@@ -110,6 +112,7 @@ impl Prefilter {
         Self {
             needles: searcher(&needles),
             traces: searcher(&traces),
+            spellings: needles,
             tests: wanted.tests.clone(),
             shortest,
         }
@@ -122,6 +125,25 @@ impl Prefilter {
                 || memchr::memchr3_iter(b'%', b'#', b'@', bytes)
                     .any(|at| may_hide_text(&bytes[at..]))
                 || self.tests.iter().any(|test| test(bytes)))
+    }
+
+    /// ASCII texts, one of which is in all bytes that `may_match`. They are for a searcher that
+    /// knows only fixed texts. `None` if there is no such list.
+    pub fn clues(&self) -> Option<Vec<Vec<u8>>> {
+        let is_plain = |spelling: &Vec<u8>| !spelling.is_empty() && spelling.is_ascii();
+        if self.needles.is_none() || !self.tests.is_empty() || !self.spellings.iter().all(is_plain)
+        {
+            return None;
+        }
+        // One look is cheaper than six.
+        let shortened = |spelling: &Vec<u8>| {
+            if spelling.starts_with(b"u00") { b"u00".to_vec() } else { spelling.clone() }
+        };
+        let mut clues: BTreeSet<Vec<u8>> = self.spellings.iter().map(shortened).collect();
+        clues.extend(b"234567".map(|digit| vec![b'%', digit]));
+        clues.extend(b"0123456789xX".map(|digit| vec![b'#', digit]));
+        clues.extend(base64::MARKERS.map(|marker| marker.as_bytes().to_vec()));
+        Some(Vec::from_iter(clues))
     }
 
     pub(super) fn may_match_in_base64(&self, bytes: &[u8]) -> bool {
@@ -179,4 +201,31 @@ fn may_hide_text(bytes: &[u8]) -> bool {
     };
     code.and_then(|code| u8::try_from(code).ok())
         .is_some_and(|byte| is_stable(byte) || b"%#@".contains(&byte))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn whatever_passes_has_a_clue() {
+        let pieces = Vec::from_iter(
+            "% %2 %6 # #x #X #0 @ @ET- DC@ #E-8_ & ; u00 4 6 9 e F + - old OLD .exa mple b2xkLmV4YW1wbG period vc_raw_ js"
+                .split(' '),
+        );
+        let mut random = fastrand::Rng::with_seed(1);
+        for needles in [Needles::texts(["old.example"]), Needles::in_any_case(["old.example"])] {
+            let prefilter = Prefilter::new(&needles);
+            let clues = prefilter.clues().unwrap();
+            let mut passed = 0;
+            for _ in 0..100_000 {
+                let text: String = (0..6).map(|_| pieces[random.usize(..pieces.len())]).collect();
+                if prefilter.may_match(text.as_bytes()) {
+                    passed += 1;
+                    assert!(clues.iter().any(|clue| text.as_bytes().contains_str(clue)), "{text}");
+                }
+            }
+            assert!(passed > 1000, "{passed}");
+        }
+    }
 }

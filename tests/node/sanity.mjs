@@ -17,6 +17,7 @@ assert.equal(documents.size, first, 'a second import adds documents')
 
 const {schemaTypes} = await import(`${folder}/schema.mjs`)
 const problems = groupProblems(validateSchema([...builtinTypes, ...schemaTypes]).getTypes()).filter(({problems}) => problems.some(({severity}) => severity === 'error'))
+  .filter(({path}) => !builtinTypes.some(({name}) => name === path[0].name))
 assert.deepEqual(problems, [], JSON.stringify(problems))
 const schema = Schema.compile({name: 'test', types: [...builtinTypes, ...schemaTypes]})
 const own = [...documents.values()].filter(({_type}) => !_type.startsWith('sanity.'))

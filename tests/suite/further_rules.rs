@@ -42,15 +42,15 @@ fn wordpress_serves_each_new_permalink() {
     site.wordpress("wp_delete_post(1, true); $GLOBALS['wp_rewrite']->set_permalink_structure('/%category%/%postname%/');
         $add = fn ($id, $name, $more = []) => wp_insert_post($more + ['import_id' => $id, 'post_name' => $name, 'post_title' => $name, 'post_status' => 'publish', 'post_date' => '2019-03-04 05:06:07']);
         wp_update_post(['ID' => $add(20, 'plans', ['post_category' => [wp_create_category('News')]]), 'post_name' => 'pier']);
-        $add(21, 'мост'); $add(22, 'cart', ['post_type' => 'page']); $add(23, 'twin'); $add(24, 'twin', ['post_type' => 'page', 'post_parent' => 22]);
-        $add(25, 'news'); wp_trash_post($add(26, 'gone')); flush_rewrite_rules(false);");
+        $add(31, 'мост'); $add(32, 'cart', ['post_type' => 'page']); $add(33, 'twin'); $add(34, 'twin', ['post_type' => 'page', 'post_parent' => 32]);
+        $add(35, 'news'); wp_trash_post($add(36, 'gone')); flush_rewrite_rules(false);");
     let moved = [
         ("~/2019/03/04/plans/?a=1#b", 20),
         ("~/index.php/2019/pier.html", 20),
         ("/?p=20", 20),
-        ("~/archives/21", 21),
-        ("http://former.example/blog/2019/03/%D0%BC%D0%BE%D1%81%D1%82/", 21),
-        ("~/2019/03/twin/", 23),
+        ("~/archives/31", 31),
+        ("http://former.example/blog/2019/03/%D0%BC%D0%BE%D1%81%D1%82/", 31),
+        ("~/2019/03/twin/", 33),
     ];
     let left = [
         "~/2018/03/pier/",

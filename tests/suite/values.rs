@@ -17,6 +17,29 @@ fn nestings(seed: u32, count: usize, texts: [&str; 2]) -> Vec<[String; 2]> {
 }
 
 #[test]
+fn a_far_server_keeps_back_no_row_that_matches() {
+    let site = Site::new();
+    let cases = nestings(77, 600, [HOME, NEW]);
+    site.add_posts(cases.iter().map(|[old, _]| old));
+    site.db.sql(&format!(
+        "CREATE TABLE wp_wide (a INT, b INT, v TEXT CHARSET utf16, w BLOB, PRIMARY KEY (a, b)) ENGINE=MyISAM;
+        INSERT INTO wp_wide VALUES (1, 1, '{HOME}', NULL), (1, 2, NULL, '{HOME}'), (2, 1, 'plain', NULL);
+        INSERT INTO wp_postmeta (post_id, meta_value) SELECT a.ID, REPEAT('plain ', 500) FROM wp_posts a, wp_posts b WHERE b.ID <= 12"
+    ));
+    let replace = ["search-replace", HOME, NEW, "--batch-size=50", "--format=json"];
+    let near = site.live(&[&replace[..], &["--dry-run"]].concat());
+    let (url, received) = crate::support::relay::far_away(&site.db);
+    let far = site.run(&[&replace[..], &["--dry-run", "--db", &url]].concat());
+    assert_eq!(far.file("report.csv"), near.file("report.csv"));
+    assert!(near.json()["totals"]["rows_scanned"].as_u64().unwrap() > 7000);
+    assert_eq!(far.json()["totals"], near.json()["totals"]);
+    // The plain rows alone have 21 MB.
+    assert!(received.load(std::sync::atomic::Ordering::Relaxed) < 5_000_000);
+    site.run(&[&replace[..], &["--db", &url]].concat()).exits(0);
+    assert_eq!(site.posts(), Vec::from_iter(cases.iter().map(|[_, new]| new.clone())));
+}
+
+#[test]
 fn the_shared_cases_pass_through_both_stores() {
     let file: Value =
         serde_json::from_slice(&std::fs::read(project_file("tests/cases/values.json")).unwrap())

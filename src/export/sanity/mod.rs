@@ -1,5 +1,6 @@
 //! A folder for `sanity dataset import`: `data.ndjson`, the assets, and a Studio schema.
 
+mod reading_order;
 mod schema;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -167,7 +168,7 @@ impl<'a> Sanity<'a> {
     /// Returns its length.
     fn write(&mut self, id: String, mut document: Value) -> Result<usize> {
         document["_id"] = id.into();
-        let mut line = serde_json::to_string(&document)?;
+        let mut line = serde_json::to_string(&reading_order::InReadingOrder(&document))?;
         // The importer refuses the whole file for this character, and takes its escape.
         if line.contains(char::REPLACEMENT_CHARACTER) {
             line = line.replace(char::REPLACEMENT_CHARACTER, "\\ufffd");

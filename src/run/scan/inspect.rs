@@ -13,7 +13,7 @@ use crate::run::open::{OpenSite, Scope, TablePlan, Treatment};
 use crate::run::outcome::{CellOutcome, RowOutcome};
 use crate::run::resume::unconfirmed::{self, State, Unconfirmed};
 use crate::site::{self, Builder, Post, logs, queries};
-use crate::store::{Batch, Key, Row, Table};
+use crate::store::{Batch, Key, Row, Table, Wanted};
 
 const GUID: &str = "a guid identifies its post to feed readers; --include-guid changes it";
 const UNREADABLE: &str = "the dump has it in SQL that only a server can evaluate; import the dump and run on the database";
@@ -106,6 +106,23 @@ impl Inspector<'_> {
                 || plan.columns.iter().any(|(column, _)| *column == index)
                 || derived::COLUMNS.contains(&&table.columns[index].name[..])
         }))
+    }
+
+    /// What a row of the `narrowed` table must hold to be worth reading. `None` if any row may be.
+    pub fn wanted(&self, table: &Table, narrowed: &Table) -> Option<Wanted> {
+        let plan = self.scope.plan(table)?;
+        let reads_attachments = self.mender.rules().any(|rule| rule.reads_attachments(plan.site));
+        if (plan.role == "postmeta" && reads_attachments)
+            || self.unconfirmed.in_table(&table.name).is_some()
+        {
+            return None;
+        }
+        let columns =
+            plan.columns.iter().map(|(index, _)| narrowed.column(&table.columns[*index].name));
+        Some(Wanted {
+            columns: columns.collect::<Option<_>>()?,
+            clues: self.mender.prefilter.clues()?,
+        })
     }
 
     /// The outcomes of the rows that `is_wanted` and that have a finding, and how many were wanted.

@@ -89,12 +89,18 @@ impl<'a> Scanner<'a> {
     pub fn parts(&self, mender: &Mender, purpose: Purpose) -> Vec<Part> {
         let tables = self.scope.tables(self.store()).into_iter().filter(|table| !table.is_view);
         if purpose == Purpose::Export {
-            return tables.map(|table| Part { table: table.clone(), after: None }).collect();
+            return tables
+                .map(|table| Part { table: table.clone(), after: None, wanted: None })
+                .collect();
         }
         let part = |table: &Arc<Table>| {
             let start = self.start.as_ref().filter(|start| start.table == table.name);
+            let inspector = self.inspector(mender);
+            let narrowed = inspector.narrow(table)?;
             Some(Part {
-                table: Arc::new(self.inspector(mender).narrow(table)?),
+                // A limit stops at a row, and must know how many came before it.
+                wanted: inspector.wanted(table, &narrowed).filter(|_| self.limit.is_none()),
+                table: Arc::new(narrowed),
                 after: start.and_then(|start| start.after.clone()),
             })
         };
@@ -144,6 +150,7 @@ impl<'a> Scanner<'a> {
             self.store().keep(&batch, &queries::POSTS);
         }
         let (mut outcomes, rows_scanned) = inspector.batch(&batch, is_wanted)?;
+        let rows_scanned = rows_scanned + batch.passed_over;
         let mut last = None;
         match purpose {
             Purpose::Export => {}
@@ -160,7 +167,9 @@ impl<'a> Scanner<'a> {
                         row.forget_values();
                     }
                 }
-                last = batch.rows().next_back().filter(|_| !batch.ends_table).map(|row| row.key());
+                let reached =
+                    batch.reached.take().or_else(|| Some(batch.rows().next_back()?.key()));
+                last = reached.filter(|_| !batch.ends_table);
                 batch.forget_rows();
             }
         }

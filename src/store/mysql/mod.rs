@@ -9,6 +9,7 @@ mod obstacles;
 mod read;
 mod records;
 mod server;
+mod sieve;
 mod sql_export;
 mod statements;
 mod write;

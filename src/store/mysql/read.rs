@@ -2,11 +2,13 @@
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use bstr::ByteSlice;
 
 use super::Connection;
+use super::sieve::Sieve;
 use super::statements::{Locking, Sql};
 use crate::store::sql::lexer::Lexer;
 use crate::store::sql::{Dialect, definition, identifier};
@@ -15,6 +17,8 @@ use crate::store::{Batch, Column, Key, Kind, Query, Row, Table};
 /// A batch ends after the row that takes it past this size.
 const BATCH_BYTES: usize = 2 << 20;
 const IDS_A_QUERY: usize = 2000;
+/// Only a server on this machine or beside it answers sooner.
+const NEAR_ROUND_TRIP: Duration = Duration::from_micros(700);
 
 /// The rows of a table whose keys lie in a range.
 #[derive(Clone)]
@@ -22,11 +26,12 @@ pub struct Stretch {
     pub table: Arc<Table>,
     after: Option<Key>,
     until: Option<Key>,
+    pub(super) sieve: Option<Sieve>,
 }
 
 impl Stretch {
     pub fn from_key(table: &Arc<Table>, after: Option<Key>) -> Self {
-        Self { table: table.clone(), after, until: None }
+        Self { table: table.clone(), after, until: None, sieve: None }
     }
 }
 
@@ -145,12 +150,9 @@ impl Connection {
             let mut sql =
                 Sql::select(table, if table.is_transactional { "" } else { "SQL_BUFFER_RESULT " });
             if table.has_usable_key() {
-                sql.text(" WHERE TRUE");
-                if let Some(after) = &after {
-                    sql.text(" AND (").key_is_after(table, after).text(")");
-                }
-                if let Some(until) = &stretch.until {
-                    sql.text(" AND NOT ").key_is_after(table, until);
+                sql.key_is_between(table, after.as_ref(), stretch.until.as_ref());
+                if let Some(sieve) = &stretch.sieve {
+                    sql.text(" AND ").0.extend(&sieve.0);
                 }
                 sql.text(" ORDER BY ")
                     .names(table.key.iter().map(|&index| table.columns[index].name.as_str()));
@@ -172,11 +174,37 @@ impl Connection {
             }
             let is_last = count < rows_a_batch || !table.has_usable_key();
             batch.ends_table = is_last && stretch.until.is_none();
-            after = batch.rows().next_back().map(|row| row.key());
-            if ((count > 0 || batch.ends_table) && !emit(batch)) || is_last {
+            let last = batch.rows().next_back().map(|row| row.key());
+            if stretch.sieve.is_some() {
+                batch.reached = if is_last { stretch.until.clone() } else { last.clone() };
+                let all = self.count(table, after.as_ref(), batch.reached.as_ref())?;
+                batch.passed_over = all.saturating_sub(count as u64);
+            }
+            after = last;
+            let has_news = count > 0 || batch.ends_table || batch.passed_over > 0;
+            if (has_news && !emit(batch)) || is_last {
                 return Ok(());
             }
         }
+    }
+
+    fn count(&mut self, table: &Table, after: Option<&Key>, until: Option<&Key>) -> Result<u64> {
+        let mut sql = Sql::new("SELECT COUNT(*) FROM ");
+        sql.name(&table.name).key_is_between(table, after, until);
+        let count = self.texts(&sql.0).with_context(|| format!("cannot read {}", table.name))?;
+        Ok(count.concat().concat().parse()?)
+    }
+
+    /// Whether the server is so far away that rows cost more to fetch than to search there.
+    pub(super) fn is_far(&mut self) -> Result<bool> {
+        for _ in 0..5 {
+            let sent = Instant::now();
+            self.execute(b"DO 0")?;
+            if sent.elapsed() < NEAR_ROUND_TRIP {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     /// The rows with these keys as they are now.

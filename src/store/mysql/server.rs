@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
 
+use super::sieve::Sieve;
 use super::{Connection, Login, Stretch};
 use crate::pipeline::{self, lock};
 use crate::store::row_cache::RowCache;
@@ -90,12 +91,17 @@ impl Store for Server {
         let mut first = Connection::open(&self.login)?;
         let estimates = first.estimates()?;
         let rows_a_stretch = STRETCH_BATCHES * reading.rows_a_batch.max(1000) as u64;
+        let is_far = first.is_far()?;
         let mut stretches = Vec::new();
         let mut total = 0;
         for part in &reading.parts {
             let estimate = estimates.get(&part.table.name).copied().unwrap_or_default();
             let count = (estimate.bytes / STRETCH_BYTES).max(estimate.rows / rows_a_stretch);
-            stretches.extend(first.cut(Stretch::from_key(&part.table, part.after.clone()), count)?);
+            let mut whole = Stretch::from_key(&part.table, part.after.clone());
+            if let Some(wanted) = part.wanted.as_ref().filter(|_| is_far) {
+                whole.sieve = Sieve::new(&part.table, &wanted.columns, &wanted.clues);
+            }
+            stretches.extend(first.cut(whole, count)?);
             total += estimate.rows;
         }
         (reading.start)(Some(total));
@@ -109,7 +115,7 @@ impl Store for Server {
             &stretches,
             |reader, stretch, emit| {
                 reader.scan(stretch, reading.rows_a_batch, &mut |batch| {
-                    (reading.advance)(&stretch.table.name, batch.row_count());
+                    (reading.advance)(&stretch.table.name, batch.row_count() + batch.passed_over);
                     emit(work(batch))
                 })
             },

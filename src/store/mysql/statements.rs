@@ -153,6 +153,23 @@ impl Sql {
         .text(")")
     }
 
+    /// A whole `WHERE`. The range includes `until`.
+    pub fn key_is_between(
+        &mut self,
+        table: &Table,
+        after: Option<&Key>,
+        until: Option<&Key>,
+    ) -> &mut Self {
+        self.text(" WHERE TRUE");
+        if let Some(after) = after {
+            self.text(" AND (").key_is_after(table, after).text(")");
+        }
+        if let Some(until) = until {
+            self.text(" AND NOT (").key_is_after(table, until).text(")");
+        }
+        self
+    }
+
     /// Spelled out, since MariaDB uses no index for `(a, b) > (1, 2)`.
     pub fn key_is_after(&mut self, table: &Table, key: &Key) -> &mut Self {
         self.join(" OR ", 1..=table.key.len(), |sql, count| sql.key_parts(table, key, count, ">"))

@@ -2,6 +2,7 @@ pub mod browser;
 mod database;
 pub mod datawrapper;
 pub mod relay;
+mod slow_link;
 mod run;
 mod site;
 pub mod untidy;

@@ -3,9 +3,12 @@
 use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener};
 use std::os::unix::net::UnixStream;
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
 
 use bstr::ByteSlice;
 
+use super::slow_link::SlowLink;
 use super::{Database, server};
 
 /// The URL of the database behind a relay that misspells these words in what the client sends.
@@ -31,4 +34,10 @@ pub fn without(database: &Database, words: &'static [&'static str]) -> String {
         }
     });
     url
+}
+
+/// The URL of the database behind a slow link, and the count of the bytes that the server sent.
+pub fn far_away(database: &Database) -> (String, Arc<AtomicUsize>) {
+    let link = SlowLink::to(server("socket"));
+    (format!("mysql://root@127.0.0.1:{}/{}", link.port, database.name), link.received)
 }
