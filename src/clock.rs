@@ -15,19 +15,31 @@ pub fn now_rfc3339() -> String {
 
 /// Seconds since 1970.
 pub fn parse_rfc3339(text: &str) -> Option<i64> {
-    DateTime::parse_from_rfc3339(text).ok().map(|time| time.timestamp())
+    DateTime::parse_from_rfc3339(text)
+        .ok()
+        .map(|time| time.timestamp())
 }
 
 /// A stored date in UTC, as RFC 3339. A draft has only its local date, and a zero date is none.
 pub fn stored_in_utc(gmt: &str, local: &str, zone: &str, offset_hours: f64) -> Option<String> {
     let read = |text| chrono::NaiveDateTime::parse_from_str(text, MYSQL).ok();
     let from_local = || match zone.parse::<chrono_tz::Tz>() {
-        Ok(zone) => Some(read(local)?.and_local_timezone(zone).earliest()?.naive_utc()),
+        Ok(zone) => Some(
+            read(local)?
+                .and_local_timezone(zone)
+                .earliest()?
+                .naive_utc(),
+        ),
         Err(_) => Some(
             read(local)? - TimeDelta::seconds((offset_hours.clamp(-24.0, 24.0) * 3600.0) as i64),
         ),
     };
-    Some(read(gmt).or_else(from_local)?.format("%Y-%m-%dT%H:%M:%SZ").to_string())
+    Some(
+        read(gmt)
+            .or_else(from_local)?
+            .format("%Y-%m-%dT%H:%M:%SZ")
+            .to_string(),
+    )
 }
 
 /// The present as WordPress stores it: in the site's zone, then in UTC. A zone's name wins over
@@ -40,5 +52,8 @@ pub fn site_now(zone: &str, offset_hours: f64) -> (String, String) {
             now.naive_utc() + TimeDelta::seconds((offset_hours.clamp(-24.0, 24.0) * 3600.0) as i64)
         }
     };
-    (local.format(MYSQL).to_string(), now.format(MYSQL).to_string())
+    (
+        local.format(MYSQL).to_string(),
+        now.format(MYSQL).to_string(),
+    )
 }

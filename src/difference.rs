@@ -17,8 +17,12 @@ pub struct Difference {
 
 /// Words, percent escapes and single signs.
 fn words(text: &str) -> Vec<&str> {
-    let end = text.char_indices().nth(MAX_CHARACTERS).map_or(text.len(), |(at, _)| at);
-    let (mut rest, mut words) = (&text[..end], Vec::new());
+    let end = text
+        .char_indices()
+        .nth(MAX_CHARACTERS)
+        .map_or(text.len(), |(at, _)| at);
+    let mut rest = &text[..end];
+    let mut words = Vec::new();
     while let Some(first) = rest.chars().next() {
         let length = match rest.as_bytes() {
             [b'%', high, low, ..] if high.is_ascii_hexdigit() && low.is_ascii_hexdigit() => 3,
@@ -37,8 +41,12 @@ fn words(text: &str) -> Vec<&str> {
 impl Difference {
     /// With no new text and no change, there is nothing to mark.
     pub fn between(old: &str, new: &str, is_change: bool) -> Self {
-        let (old, new) = (words(old), words(new));
-        let mut difference = Self { old: Vec::new(), new: Vec::new() };
+        let old = words(old);
+        let new = words(new);
+        let mut difference = Self {
+            old: Vec::new(),
+            new: Vec::new(),
+        };
         let operations = capture_diff_slices(Algorithm::Myers, &old, &new);
         for (position, operation) in operations.iter().enumerate() {
             // A sign or two between changes would only make them harder to read.
@@ -51,11 +59,15 @@ impl Difference {
                 (&mut difference.old, &old[operation.old_range()]),
                 (&mut difference.new, &new[operation.new_range()]),
             ] {
-                match parts.last_mut().filter(|last| last.is_changed == is_changed) {
+                match parts
+                    .last_mut()
+                    .filter(|last| last.is_changed == is_changed)
+                {
                     Some(last) => last.text += &words.concat(),
-                    None => parts.extend(
-                        (!words.is_empty()).then(|| Part { text: words.concat(), is_changed }),
-                    ),
+                    None => parts.extend((!words.is_empty()).then(|| Part {
+                        text: words.concat(),
+                        is_changed,
+                    })),
                 }
             }
         }

@@ -38,7 +38,9 @@ impl EarlySync {
     pub fn sync(&mut self, file: &File) -> io::Result<()> {
         if let Some((wake, worker)) = std::mem::take(self).worker {
             drop(wake);
-            worker.join().map_err(|_| io::Error::other("syncing failed"))??;
+            worker
+                .join()
+                .map_err(|_| io::Error::other("syncing failed"))??;
         }
         file.sync_data()
     }

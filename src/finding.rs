@@ -102,7 +102,11 @@ impl Finding {
     }
 
     pub fn showing(self, old: &[u8], new: &[u8]) -> Self {
-        Self { old: old.to_str_lossy().into_owned(), new: new.to_str_lossy().into_owned(), ..self }
+        Self {
+            old: old.to_str_lossy().into_owned(),
+            new: new.to_str_lossy().into_owned(),
+            ..self
+        }
     }
 
     pub fn of_kind(self, kind: &'static str) -> Self {
@@ -110,17 +114,24 @@ impl Finding {
     }
 
     pub fn about_raw_html(self) -> Self {
-        Self { needs_unfiltered_html: true, ..self }
+        Self {
+            needs_unfiltered_html: true,
+            ..self
+        }
     }
 
     pub fn with(self, detail: Detail) -> Self {
-        Self { detail: Some(Box::new(detail)), ..self }
+        Self {
+            detail: Some(Box::new(detail)),
+            ..self
+        }
     }
 
     /// If this is a change, says that it is not made after all.
     pub fn withdraw(&mut self, action: Action, reason: impl Into<Cow<'static, str>>) {
         if self.action == Action::Fixed {
-            (self.action, self.reason) = (action, reason.into());
+            self.action = action;
+            self.reason = reason.into();
         }
     }
 

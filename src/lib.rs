@@ -60,15 +60,25 @@ pub fn replace_in_value(value: &[u8], old: &str, new: &str) -> Replaced {
         .filter(|_| !old.is_empty());
     let mended = rule
         .map(|rule| {
-            Mender::new([&rule as &dyn Rule])
-                .mend(value, &Cell { base64: value::Base64::Edit, ..Cell::default() })
+            Mender::new([&rule as &dyn Rule]).mend(
+                value,
+                &Cell {
+                    base64: value::Base64::Edit,
+                    ..Cell::default()
+                },
+            )
         })
         .unwrap_or_default();
-    let (made, left): (Vec<_>, Vec<_>) =
-        mended.findings.into_iter().partition(|finding| finding.action == Action::Fixed);
+    let (made, left): (Vec<_>, Vec<_>) = mended
+        .findings
+        .into_iter()
+        .partition(|finding| finding.action == Action::Fixed);
     Replaced {
         value: value::splice(value, &mended.edits),
         replacements: made.len(),
-        skipped: left.into_iter().map(|finding| finding.reason.into_owned()).collect(),
+        skipped: left
+            .into_iter()
+            .map(|finding| finding.reason.into_owned())
+            .collect(),
     }
 }

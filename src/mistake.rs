@@ -16,24 +16,40 @@ pub enum Correction {
     /// Another value for an argument.
     Value { given: String, meant: String },
     /// Other arguments in place of an option and its value.
-    Option { flag: &'static str, meant: Vec<String> },
+    Option {
+        flag: &'static str,
+        meant: Vec<String>,
+    },
 }
 
 impl Mistake {
     pub fn new(cause: impl Into<String>) -> Self {
-        Self { cause: cause.into(), correction: None, is_usage: false }
+        Self {
+            cause: cause.into(),
+            correction: None,
+            is_usage: false,
+        }
     }
 
     pub fn of_usage(cause: impl Into<String>) -> Self {
-        Self { is_usage: true, ..Self::new(cause) }
+        Self {
+            is_usage: true,
+            ..Self::new(cause)
+        }
     }
 
     pub fn corrected(self, correction: Correction) -> Self {
-        Self { correction: Some(correction), ..self }
+        Self {
+            correction: Some(correction),
+            ..self
+        }
     }
 
     pub fn meaning(self, given: impl ToString, meant: impl ToString) -> Self {
-        self.corrected(Correction::Value { given: given.to_string(), meant: meant.to_string() })
+        self.corrected(Correction::Value {
+            given: given.to_string(),
+            meant: meant.to_string(),
+        })
     }
 }
 

@@ -63,7 +63,9 @@ impl<S> Turns<S> {
 /// without its rows.
 fn caught<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| {
-        Err(anyhow!("wpmend met a bug of its own; please report the message above"))
+        Err(anyhow!(
+            "wpmend met a bug of its own; please report the message above"
+        ))
     })
 }
 
@@ -105,8 +107,14 @@ pub fn in_turns<I, T>(
             }
         }
     };
-    let workers = std::thread::available_parallelism().map_or(1, usize::from).min(MAX_WORKERS);
-    std::thread::scope(|scope| (0..workers).for_each(|_| _ = scope.spawn(worker)));
+    let workers = std::thread::available_parallelism()
+        .map_or(1, usize::from)
+        .min(MAX_WORKERS);
+    std::thread::scope(|scope| {
+        for _ in 0..workers {
+            scope.spawn(worker);
+        }
+    });
     lock(&turns.end).take().unwrap_or(Ok(true))
 }
 
@@ -119,9 +127,14 @@ pub fn in_lanes<R: Send, P: Sync, T: Send>(
     mut sink: impl FnMut(T) -> Result<bool>,
 ) -> Result<bool> {
     // A lone reader only has to stay a step ahead. Several must each get through a whole part.
-    let (room, parts_ahead) = if readers.len() == 1 { (1, 0) } else { (4, readers.len() + 1) };
+    let (room, parts_ahead) = if readers.len() == 1 {
+        (1, 0)
+    } else {
+        (4, readers.len() + 1)
+    };
     let (send_lane, lanes) = sync_channel(parts_ahead);
-    let (parts, read) = (&Mutex::new(parts.iter()), &read);
+    let parts = &Mutex::new(parts.iter());
+    let read = &read;
     std::thread::scope(|scope| {
         for (mut reader, send_lane) in readers.into_iter().zip(std::iter::repeat(send_lane)) {
             scope.spawn(move || {
@@ -169,7 +182,8 @@ mod tests {
         work: impl Fn(u64) -> Result<u64> + Sync,
         enough: usize,
     ) -> [(Vec<u64>, Result<bool, String>); 2] {
-        let (mut turned, mut laned) = (Vec::new(), Vec::new());
+        let mut turned = Vec::new();
+        let mut laned = Vec::new();
         let take = |taken: &mut Vec<u64>, number| {
             taken.push(number);
             Ok(taken.len() < enough)

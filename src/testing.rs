@@ -28,6 +28,9 @@ pub fn pick<'a>(random: &mut fastrand::Rng, choices: &[&'a str]) -> &'a str {
 pub fn soups<'a>(seed: u64, count: usize, pieces: &'a [&str]) -> impl Iterator<Item = String> + 'a {
     let factor = std::env::var("WPMEND_FUZZ").map_or(1, |factor| factor.parse().unwrap());
     let mut random = fastrand::Rng::with_seed(seed);
-    (0..count * factor)
-        .map(move |_| (0..random.usize(..30)).map(|_| pick(&mut random, pieces)).collect())
+    (0..count * factor).map(move |_| {
+        (0..random.usize(..30))
+            .map(|_| pick(&mut random, pieces))
+            .collect()
+    })
 }

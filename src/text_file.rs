@@ -23,7 +23,11 @@ pub fn decode(bytes: &[u8]) -> Vec<u8> {
     });
     let mut text = match &bytes[mark..] {
         rest if encoding == UTF_8 => rest.to_vec(),
-        rest => encoding.decode_without_bom_handling(rest).0.into_owned().into_bytes(),
+        rest => encoding
+            .decode_without_bom_handling(rest)
+            .0
+            .into_owned()
+            .into_bytes(),
     };
     while text.starts_with(b"\xEF\xBB\xBF") {
         text.drain(..3);

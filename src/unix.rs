@@ -32,7 +32,9 @@ pub fn read_exact_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<
 
 /// Reads into the vector's spare capacity, which then need not be zeroed first.
 pub fn append_from(file: &File, bytes: &mut Vec<u8>, offset: u64) -> io::Result<usize> {
-    Ok(retry_on_intr(|| pread(file, spare_capacity(bytes), offset))?)
+    Ok(retry_on_intr(|| {
+        pread(file, spare_capacity(bytes), offset)
+    })?)
 }
 
 /// For a file that only its owner may read.

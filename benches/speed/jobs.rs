@@ -13,16 +13,24 @@ impl Bench {
             let fresh = |job: &dyn Fn() -> Sample| {
                 // Not through `time`, whose sync would send a baseline's output to the disk first.
                 let mut remove = Command::new("rm");
-                remove.args(["-rf", "out.sql", "backups"]).current_dir(&self.folder);
+                remove
+                    .args(["-rf", "out.sql", "backups"])
+                    .current_dir(&self.folder);
                 assert!(remove.status().unwrap().success());
                 job()
             };
             let copy = fresh(&|| self.time("cp --reflink=never old.sql out.sql && sync out.sql"));
-            ours.push((fresh(&|| self.replace("--dump old.sql --output out.sql")), copy.clone()));
+            ours.push((
+                fresh(&|| self.replace("--dump old.sql --output out.sql")),
+                copy.clone(),
+            ));
             self.time("cmp out.sql new.sql");
             let peer = self.options.go_search_replace.as_ref().map(|peer| {
                 fresh(&|| {
-                    self.time(&format!("'{}' {OLD} {NEW} < old.sql > out.sql", peer.display()))
+                    self.time(&format!(
+                        "'{}' {OLD} {NEW} < old.sql > out.sql",
+                        peer.display()
+                    ))
                 })
             });
             peers.extend(peer.map(|peer| (peer, copy)));
@@ -39,12 +47,26 @@ impl Bench {
     pub fn export(&self) {
         self.generate("tenth.sql", self.options.posts / 10, OLD, true);
         let sed = self.time(&format!("LC_ALL=C sed 's#{OLD}#{NEW}#g' old.sql > out.sql"));
-        let export = |dump: &str| self.wpmend(&format!("export sanity --offline --dump {dump}.sql --output {dump}"));
+        let export = |dump: &str| {
+            self.wpmend(&format!(
+                "export sanity --offline --dump {dump}.sql --output {dump}"
+            ))
+        };
         let whole = export("old");
-        let posts = self.time("grep -c '\"_type\":\"post\"' old/data.ndjson; rm -r old").stdout;
+        let posts = self
+            .time("grep -c '\"_type\":\"post\"' old/data.ndjson; rm -r old")
+            .stdout;
         assert_eq!(posts.trim(), self.options.posts.to_string());
-        print_row("`export sanity`, from the dump", "`sed`", &[(whole.clone(), sed)]);
-        print_row("the same", "a tenth of the site", &[(whole, export("tenth"))]);
+        print_row(
+            "`export sanity`, from the dump",
+            "`sed`",
+            &[(whole.clone(), sed)],
+        );
+        print_row(
+            "the same",
+            "a tenth of the site",
+            &[(whole, export("tenth"))],
+        );
     }
 
     /// A million files, each in the folder and in the library.

@@ -18,9 +18,12 @@ impl Bench {
     }
 
     pub fn live(&self) {
-        let (after, before) = (self.load("new.sql"), self.load("old.sql"));
+        let after = self.load("new.sql");
+        let before = self.load("old.sql");
         let cells = self.replace("--dump old.sql --dry-run").stdout;
-        let links = self.wpmend("repair --offline --dump old.sql --dry-run").stdout;
+        let links = self
+            .wpmend("repair --offline --dump old.sql --dry-run")
+            .stdout;
         let update = |from: &str, to: &str| {
             let set = |table, column| {
                 format!("UPDATE {table} SET {column} = REPLACE({column}, '{from}', '{to}');")
@@ -40,8 +43,10 @@ impl Bench {
         for _ in 0..self.options.rounds {
             self.settle();
             let dump = self.time("rm -rf backups; mariadb-dump $LOGIN site > /dev/null");
-            let (dry, repair) =
-                (self.replace("--dry-run"), self.wpmend("repair --offline --dry-run"));
+            let (dry, repair) = (
+                self.replace("--dry-run"),
+                self.wpmend("repair --offline --dry-run"),
+            );
             assert_eq!((&dry.stdout, &repair.stdout), (&cells, &links));
             let check = self.wpmend("check --offline");
             let bare = update(OLD, NEW);
@@ -64,7 +69,8 @@ impl Bench {
         }
         // WP-CLI has no undo, and WordPress adds options as it boots, so it goes last and once.
         self.settle();
-        let (dump, bare) = (rows[0][0].1.clone(), rows[1][0].1.clone());
+        let dump = rows[0][0].1.clone();
+        let bare = rows[1][0].1.clone();
         rows[5].extend(self.wp("--dry-run").map(|peer| (peer, dump)));
         rows[6].extend(self.wp("").map(|peer| (peer, bare)));
         let names = [
@@ -76,10 +82,13 @@ impl Bench {
             ("WP-CLI, `--dry-run`", "`mariadb-dump`"),
             ("WP-CLI, writing", "bare `UPDATE`s"),
         ];
-        rows.iter()
+        for (pairs, (job, baseline)) in rows
+            .iter()
             .zip(names)
             .filter(|(pairs, _)| !pairs.is_empty())
-            .for_each(|(pairs, (job, baseline))| print_row(job, baseline, pairs));
+        {
+            print_row(job, baseline, pairs);
+        }
     }
 
     /// The text is in one row of a hundred.
@@ -90,30 +99,51 @@ impl Bench {
         let search = "search-replace Harbourside Quayside --dry-run";
         let cells = self.wpmend(search).stdout;
         let port = slow_link::SlowLink::to(self.socket.clone()).port;
-        let dump = self.time(&format!("mariadb-dump --no-defaults --user=root --host=127.0.0.1 --port={port} site > /dev/null"));
+        let dump = self.time(&format!(
+            "mariadb-dump --no-defaults --user=root --host=127.0.0.1 --port={port} site > /dev/null"
+        ));
         let round = |_| {
             let run = self.wpmend(&format!("{search} --db mysql://root@127.0.0.1:{port}/site"));
             assert_eq!(run.stdout, cells);
             (run, dump.clone())
         };
-        print_row("`search-replace --dry-run`, slow link", "`mariadb-dump`", &Vec::from_iter((0..self.options.rounds).map(round)));
+        print_row(
+            "`search-replace --dry-run`, slow link",
+            "`mariadb-dump`",
+            &Vec::from_iter((0..self.options.rounds).map(round)),
+        );
     }
 
     pub fn untidy(&self) {
         let posts = self.options.posts;
-        let site = untidy::Untidy { seed: 1, posts, builder_rows: posts / 100, is_damaged: true, home: OLD };
+        let site = untidy::Untidy {
+            seed: 1,
+            posts,
+            builder_rows: posts / 100,
+            is_damaged: true,
+            home: untidy::HOME,
+        };
         let path = self.folder.path().join("untidy.sql");
-        site.write_dump(std::io::BufWriter::new(std::fs::File::create(&path).unwrap())).unwrap();
-        site.write_uploads(&self.folder.path().join("untidy")).unwrap();
+        site.write_dump(std::io::BufWriter::new(
+            std::fs::File::create(&path).unwrap(),
+        ))
+        .unwrap();
+        site.write_uploads(&self.folder.path().join("untidy"))
+            .unwrap();
         let before = self.load("untidy.sql");
         let dump = self.time("rm -rf backups; mariadb-dump $LOGIN site > /dev/null");
         // Status 3 says that something was skipped, as some of this site's damage must be.
-        let repair = self.time("$WPMEND repair --offline --uploads untidy --format=count || test $? = 3");
+        let repair =
+            self.time("$WPMEND repair --offline --uploads untidy --format=count || test $? = 3");
         assert_ne!(self.checksums(), before);
         self.wpmend("undo");
         assert_eq!(self.checksums(), before);
         let megabytes = path.metadata().unwrap().len() / 1_000_000;
-        print_row(&format!("`repair --offline`, live, writing, untidy site of {megabytes} MB"), "`mariadb-dump`", &[(repair, dump)]);
+        print_row(
+            &format!("`repair --offline`, live, writing, untidy site of {megabytes} MB"),
+            "`mariadb-dump`",
+            &[(repair, dump)],
+        );
     }
 
     pub fn growth(&self) {
@@ -128,7 +158,10 @@ impl Bench {
                 self.wpmend("undo");
                 write
             };
-            [rounds(&|| self.replace(&format!("--dump {dump} --output out.sql"))), rounds(&write)]
+            [
+                rounds(&|| self.replace(&format!("--dump {dump} --output out.sql"))),
+                rounds(&write),
+            ]
         };
         for ((whole, tenth), job) in measure("old.sql")
             .into_iter()

@@ -62,13 +62,21 @@ fn median(values: impl Iterator<Item = f64>) -> f64 {
 
 /// Each pair is a job's sample and its baseline's, from one round.
 fn print_row(job: &str, baseline: &str, pairs: &[(Sample, Sample)]) {
-    let ratios = || pairs.iter().map(|(job, baseline)| job.seconds / baseline.seconds);
-    let (lowest, highest) = (ratios().fold(f64::MAX, f64::min), ratios().fold(0.0, f64::max));
+    let ratios = || {
+        pairs
+            .iter()
+            .map(|(job, baseline)| job.seconds / baseline.seconds)
+    };
+    let lowest = ratios().fold(f64::MAX, f64::min);
+    let highest = ratios().fold(0.0, f64::max);
     let [seconds, baseline_seconds] = [
         median(pairs.iter().map(|pair| pair.0.seconds)),
         median(pairs.iter().map(|pair| pair.1.seconds)),
     ];
-    let megabytes = pairs.iter().map(|(job, _)| job.megabytes).fold(0.0, f64::max);
+    let megabytes = pairs
+        .iter()
+        .map(|(job, _)| job.megabytes)
+        .fold(0.0, f64::max);
     println!(
         "| {job} | {seconds:.2} s | {baseline}, {baseline_seconds:.2} s | {:.2} ({lowest:.2} to {highest:.2}) | {megabytes:.0} MB |",
         median(ratios())
@@ -85,12 +93,22 @@ impl Bench {
             .current_dir(&self.folder)
             .env("WPMEND", env!("CARGO_BIN_EXE_wpmend"));
         command
-            .env("LOGIN", format!("--no-defaults --user=root --socket={}", self.socket))
-            .env("WPMEND_DB", format!("mysql://root@localhost/site?socket={}", self.socket));
+            .env(
+                "LOGIN",
+                format!("--no-defaults --user=root --socket={}", self.socket),
+            )
+            .env(
+                "WPMEND_DB",
+                format!("mysql://root@localhost/site?socket={}", self.socket),
+            );
         let started = Instant::now();
         let output = command.output().unwrap();
         let seconds = started.elapsed().as_secs_f64();
-        assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
+        assert!(
+            output.status.success(),
+            "{line}: {}",
+            String::from_utf8_lossy(&output.stderr)
+        );
         let kibibytes: f64 = std::fs::read_to_string(self.folder.path().join("memory"))
             .unwrap()
             .trim()
@@ -136,13 +154,26 @@ fn main() {
         "{}/socket",
         std::env::var("WPMEND_TEST_SERVER").expect("there is no server; use benches/run")
     );
-    let bench = Bench { options: Options::parse(), folder: tempfile::tempdir().unwrap(), socket };
-    for (name, url, has_broken_links) in
-        [("old.sql", OLD, true), ("new.sql", NEW, true), ("mended.sql", OLD, false)]
-    {
+    let bench = Bench {
+        options: Options::parse(),
+        folder: tempfile::tempdir().unwrap(),
+        socket,
+    };
+    for (name, url, has_broken_links) in [
+        ("old.sql", OLD, true),
+        ("new.sql", NEW, true),
+        ("mended.sql", OLD, false),
+    ] {
         bench.generate(name, bench.options.posts, url, has_broken_links);
     }
-    let size = bench.folder.path().join("old.sql").metadata().unwrap().len() / 1_000_000;
+    let size = bench
+        .folder
+        .path()
+        .join("old.sql")
+        .metadata()
+        .unwrap()
+        .len()
+        / 1_000_000;
     println!(
         "{size} MB, {} matching cells, {} rounds\n",
         bench.replace("--dump old.sql --dry-run").stdout.trim(),

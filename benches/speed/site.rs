@@ -13,7 +13,10 @@ const DATE: &str = "'2021-04-05 06:07:08'";
 fn quoted(text: &str) -> String {
     format!(
         "'{}'",
-        text.replace('\\', "\\\\").replace('\'', "\\'").replace('"', "\\\"").replace('\n', "\\n")
+        text.replace('\\', "\\\\")
+            .replace('\'', "\\'")
+            .replace('"', "\\\"")
+            .replace('\n', "\\n")
     )
 }
 
@@ -25,7 +28,10 @@ fn array(pairs: &[(&str, String)]) -> String {
     format!(
         "a:{}:{{{}}}",
         pairs.len(),
-        pairs.iter().map(|(key, value)| string(key) + value).collect::<String>()
+        pairs
+            .iter()
+            .map(|(key, value)| string(key) + value)
+            .collect::<String>()
     )
 }
 
@@ -42,7 +48,11 @@ impl Inserts {
         self.rows += if self.rows.is_empty() { "" } else { "," };
         self.rows += &row;
         self.count += 1;
-        if self.count.is_multiple_of(self.rows_a_statement) { self.flush(out) } else { Ok(()) }
+        if self.count.is_multiple_of(self.rows_a_statement) {
+            self.flush(out)
+        } else {
+            Ok(())
+        }
     }
 
     fn flush(&mut self, out: &mut impl Write) -> Result<()> {
@@ -60,7 +70,9 @@ pub fn schema(url: &str) -> String {
         .split("CREATE TABLE ")
         .skip(1)
         .take_while(|table| !table.starts_with("blogs"));
-    let tables: String = tables.map(|table| format!("CREATE TABLE wp_{table}")).collect();
+    let tables: String = tables
+        .map(|table| format!("CREATE TABLE wp_{table}"))
+        .collect();
     format!(
         "SET NAMES utf8mb4, sql_mode = '';\n{tables}\
          ALTER TABLE wp_posts ADD KEY (post_name(191)), ADD KEY (post_type, post_status, post_date, ID), ADD KEY (post_parent), ADD KEY (post_author);\n\
@@ -70,8 +82,8 @@ pub fn schema(url: &str) -> String {
 }
 
 pub fn write(path: &Path, posts: u64, url: &str, has_broken_links: bool) -> Result<()> {
-    let (mut out, mut random) =
-        (BufWriter::new(std::fs::File::create(path)?), fastrand::Rng::with_seed(1));
+    let mut out = BufWriter::new(std::fs::File::create(path)?);
+    let mut random = fastrand::Rng::with_seed(1);
     out.write_all(schema(url).as_bytes())?;
     let words: Vec<&str> = WORDS.split_whitespace().collect();
     let paragraphs: Vec<String> = (0..2000)
@@ -96,16 +108,24 @@ pub fn write(path: &Path, posts: u64, url: &str, has_broken_links: bool) -> Resu
         )
     };
     for number in 0..posts {
-        let (id, count) = (1 + 2 * number, random.usize(4..=12));
+        let id = 1 + 2 * number;
+        let count = random.usize(4..=12);
         let mut paragraph = || &paragraphs[random.usize(..paragraphs.len())];
         let mut blocks: Vec<_> = (0..count)
             .map(|_| {
-                format!("<!-- wp:paragraph -->\n<p>{}</p>\n<!-- /wp:paragraph -->", paragraph())
+                format!(
+                    "<!-- wp:paragraph -->\n<p>{}</p>\n<!-- /wp:paragraph -->",
+                    paragraph()
+                )
             })
             .collect();
         let summary: String = paragraph().chars().take(150).collect();
         let mut meta = vec![
-            (id, "_edit_lock".to_owned(), format!("{}:1", 1_617_602_828 + number)),
+            (
+                id,
+                "_edit_lock".to_owned(),
+                format!("{}:1", 1_617_602_828 + number),
+            ),
             (
                 id,
                 "seo".into(),
@@ -123,8 +143,8 @@ pub fn write(path: &Path, posts: u64, url: &str, has_broken_links: bool) -> Resu
             )
         }));
         if number % 3 == 0 {
-            let (file, uploads) =
-                (format!("2021/04/Chart-{number}-print.jpg"), format!("{url}/wp-content/uploads"));
+            let file = format!("2021/04/Chart-{number}-print.jpg");
+            let uploads = format!("{url}/wp-content/uploads");
             let size = array(&[
                 ("file", string(&format!("Chart-{number}-print-300x200.jpg"))),
                 ("width", "i:300;".into()),
@@ -147,7 +167,12 @@ pub fn write(path: &Path, posts: u64, url: &str, has_broken_links: bool) -> Resu
                 post(
                     id + 1,
                     "",
-                    ["attachment", "inherit", &format!("{uploads}/{file}"), "image/jpeg"],
+                    [
+                        "attachment",
+                        "inherit",
+                        &format!("{uploads}/{file}"),
+                        "image/jpeg",
+                    ],
                 ),
             )?;
             let src = if has_broken_links && number % 30 == 0 {
@@ -185,12 +210,20 @@ pub fn write(path: &Path, posts: u64, url: &str, has_broken_links: bool) -> Resu
         }
         post_rows.add(
             &mut out,
-            post(id, &blocks.join("\n\n"), ["post", "publish", &format!("{url}/?p={id}"), ""]),
+            post(
+                id,
+                &blocks.join("\n\n"),
+                ["post", "publish", &format!("{url}/?p={id}"), ""],
+            ),
         )?;
         for (owner, key, value) in meta {
             meta_rows.add(
                 &mut out,
-                format!("({},{owner},'{key}',{})", meta_rows.count + 1, quoted(&value)),
+                format!(
+                    "({},{owner},'{key}',{})",
+                    meta_rows.count + 1,
+                    quoted(&value)
+                ),
             )?;
         }
     }

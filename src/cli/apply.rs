@@ -50,12 +50,20 @@ pub fn task(arguments: &ApplyArguments) -> Result<Task> {
     task.only_reads = false;
     task.adds_posts = false;
     task.tables.clear();
-    task.rules.retain(|rule| ![audit::NAME, dead_embeds::NAME, former::NAME].contains(rule));
+    task.rules
+        .retain(|rule| ![audit::NAME, dead_embeds::NAME, former::NAME].contains(rule));
 
     let path = arguments.decisions.as_ref().map(|file| file.0.as_path());
     let (review, titles) = read_review(&run, path)?;
-    task.reads.extend(path.map(|path| NamedFile { flag: "--decisions", path: path.to_owned() }));
-    let has_charts = review.changes.values().flatten().any(|change| change.rule == embeds::NAME);
+    task.reads.extend(path.map(|path| NamedFile {
+        flag: "--decisions",
+        path: path.to_owned(),
+    }));
+    let has_charts = review
+        .changes
+        .values()
+        .flatten()
+        .any(|change| change.rule == embeds::NAME);
     match reviewed_charts(&run)? {
         Some(charts) => task.settings.embeds.charts = charts.into(),
         None if has_charts && !run.manifest.arguments.contains_key("offline") => {
@@ -66,34 +74,57 @@ pub fn task(arguments: &ApplyArguments) -> Result<Task> {
         }
         None => {}
     }
-    let tables: BTreeSet<&str> = review.changes.keys().map(|place| place.table.as_str()).collect();
-    let is_outside_site = tables.iter().any(|table| !table.starts_with(&review.table_prefix));
+    let tables: BTreeSet<&str> = review
+        .changes
+        .keys()
+        .map(|place| place.table.as_str())
+        .collect();
+    let is_outside_site = tables
+        .iter()
+        .any(|table| !table.starts_with(&review.table_prefix));
     let scope = &reviewed.common().scope;
     task.widening = Some(super::task::Widening {
-        sites: if is_outside_site { Sites::AllTables } else { Sites::Network },
+        sites: if is_outside_site {
+            Sites::AllTables
+        } else {
+            Sites::Network
+        },
         has_guids: review.changes.keys().any(|place| place.column == "guid"),
         has_logs: scope.include_logs || run.manifest.arguments.contains_key("tables"),
         base64: scope.base64,
     });
     task.settings.review = Some(review);
-    task.steps.push(Box::new(ReportUnmetChanges { fingerprint: run.manifest.fingerprint, titles }));
+    task.steps.push(Box::new(ReportUnmetChanges {
+        fingerprint: run.manifest.fingerprint,
+        titles,
+    }));
     Ok(task)
 }
 
 /// The run's command, as far as it decides what becomes of a cell.
 fn reviewed_command(run: &RunFolder) -> Result<Scan> {
     let manifest = &run.manifest;
-    let command = if manifest.command == "media import" { links::NAME } else { &manifest.command };
-    let mut words: Vec<String> =
-        ["wpmend"].into_iter().chain(command.split(' ')).map(str::to_owned).collect();
+    let command = if manifest.command == "media import" {
+        links::NAME
+    } else {
+        &manifest.command
+    };
+    let mut words: Vec<String> = ["wpmend"]
+        .into_iter()
+        .chain(command.split(' '))
+        .map(str::to_owned)
+        .collect();
     let definition = <Cli as clap::CommandFactory>::command();
-    let definition =
-        command.split(' ').try_fold(&definition, |command, name| command.find_subcommand(name));
+    let definition = command
+        .split(' ')
+        .try_fold(&definition, |command, name| command.find_subcommand(name));
     for (name, values) in manifest.arguments.iter().filter(|(name, _)| {
         !LEFT_OUT.contains(&name.as_str()) && !POSITIONAL.contains(&name.as_str())
     }) {
         let argument = definition.and_then(|command| {
-            command.get_arguments().find(|argument| argument.get_long() == Some(name))
+            command
+                .get_arguments()
+                .find(|argument| argument.get_long() == Some(name))
         });
         if name == "pairs" {
             words.push(format!("--pairs={}", kept_pairs(run)?));
@@ -105,7 +136,11 @@ fn reviewed_command(run: &RunFolder) -> Result<Scan> {
     }
     words.push("--".into());
     words.extend(
-        POSITIONAL.iter().filter_map(|name| manifest.arguments.get(*name)).flatten().cloned(),
+        POSITIONAL
+            .iter()
+            .filter_map(|name| manifest.arguments.get(*name))
+            .flatten()
+            .cloned(),
     );
     match Cli::try_parse_from(words).map(|cli| cli.command) {
         Ok(Command::Scan(scan))
@@ -151,8 +186,11 @@ fn read_review(
         .fingerprint
         .as_ref()
         .and_then(|fingerprint| Address::parse(fingerprint.home.as_ref()?));
-    let mut review =
-        Review { home, table_prefix: run.manifest.table_prefix.clone(), ..Review::default() };
+    let mut review = Review {
+        home,
+        table_prefix: run.manifest.table_prefix.clone(),
+        ..Review::default()
+    };
     let posts_table = format!("{}posts", review.table_prefix);
     let mut titles = BTreeMap::new();
     report::read(run, |line| {
@@ -172,8 +210,11 @@ fn read_review(
             false if is_doubtful_link && !chosen.is_empty() && !is_rejected => chosen,
             false => return true,
         };
-        let place =
-            Place { table: line.table.into(), key: line.key.into(), column: line.column.into() };
+        let place = Place {
+            table: line.table.into(),
+            key: line.key.into(),
+            column: line.column.into(),
+        };
         let post_id = id(line.post_id.as_bytes());
         let change = Change {
             rule: line.rule.into(),
@@ -194,8 +235,17 @@ fn read_review(
 
 /// Format 1 shows the reviewed site's address only in its permalinks.
 fn home_in(line: &Line) -> Option<Address> {
-    let (address, is_whole) =
-        line.permalink.split_once("/?").map_or((line.permalink, false), |(home, _)| (home, true));
+    let (address, is_whole) = line
+        .permalink
+        .split_once("/?")
+        .map_or((line.permalink, false), |(home, _)| (home, true));
     let address = Address::parse_url(address)?;
-    Some(if is_whole { address } else { Address { path: String::new(), ..address } })
+    Some(if is_whole {
+        address
+    } else {
+        Address {
+            path: String::new(),
+            ..address
+        }
+    })
 }

@@ -20,10 +20,18 @@ use crate::run::{Job, Summary};
 /// The kind as the rules name it, as a reader would, and its subcommand. They are in the order in
 /// which to mend.
 const KINDS: [(&str, &str, Option<&str>); 12] = [
-    (lengths::NAME, "damaged serialized values", Some("serialized")),
+    (
+        lengths::NAME,
+        "damaged serialized values",
+        Some("serialized"),
+    ),
     (text::NAME, "garbled text", Some("text")),
     (links::NAME, "broken upload links", Some("links")),
-    (permalinks::NAME, "outdated links to posts", Some("permalinks")),
+    (
+        permalinks::NAME,
+        "outdated links to posts",
+        Some("permalinks"),
+    ),
     (https::NAME, "insecure addresses", Some("https")),
     (embeds::NAME, "Datawrapper embeds", Some("embeds normalize")),
     (players::NAME, "Flash players", Some("players")),
@@ -31,7 +39,11 @@ const KINDS: [(&str, &str, Option<&str>); 12] = [
     (audit::DANGLING, audit::DANGLING, None),
     (permalinks::GONE, permalinks::GONE, None),
     (dead_embeds::NAME, "embeds of closed services", None),
-    (dead_embeds::CACHED_FAILURE, dead_embeds::CACHED_FAILURE, None),
+    (
+        dead_embeds::CACHED_FAILURE,
+        dead_embeds::CACHED_FAILURE,
+        None,
+    ),
 ];
 /// The options that say which site, and which part of it, every command is about.
 const SITE_OPTIONS: [&str; 19] = [
@@ -56,8 +68,13 @@ const SITE_OPTIONS: [&str; 19] = [
     "backup_dir",
 ];
 const LINK_OPTIONS: [&str; 4] = ["old_host", "keep_relative", "apply_unverified", "map"];
-const EMBED_OPTIONS: [&str; 5] =
-    ["offline", "style", "convert_oembeds", "datawrapper_api", "datawrapper_cdn"];
+const EMBED_OPTIONS: [&str; 5] = [
+    "offline",
+    "style",
+    "convert_oembeds",
+    "datawrapper_api",
+    "datawrapper_cdn",
+];
 
 #[derive(Serialize)]
 struct Row {
@@ -101,7 +118,12 @@ impl Commands<'_> {
                 };
             }
         }
-        terminal::without_password(&line) + if self.is_dump { " --output mended.sql" } else { "" }
+        terminal::without_password(&line)
+            + if self.is_dump {
+                " --output mended.sql"
+            } else {
+                ""
+            }
     }
 }
 
@@ -109,10 +131,18 @@ fn describe(host: &str, evidence: &Evidence) -> String {
     let signs = [
         is_development_host(host).then(|| "it is a development host".to_owned()),
         (evidence.guids > 0).then(|| format!("it is in {}", count(evidence.guids, "guid"))),
-        (!evidence.files_here.is_empty())
-            .then(|| format!("this site has at least {} of its files", evidence.files_here.len())),
-        (!evidence.posts_here.is_empty())
-            .then(|| format!("this site has at least {} of its posts", evidence.posts_here.len())),
+        (!evidence.files_here.is_empty()).then(|| {
+            format!(
+                "this site has at least {} of its files",
+                evidence.files_here.len()
+            )
+        }),
+        (!evidence.posts_here.is_empty()).then(|| {
+            format!(
+                "this site has at least {} of its posts",
+                evidence.posts_here.len()
+            )
+        }),
     ];
     Vec::from_iter(signs.into_iter().flatten()).join("; ")
 }
@@ -138,9 +168,12 @@ fn rows(job: &Job, summary: &Summary, commands: &Commands) -> Vec<Row> {
         });
     }
     for (kind, damage, subcommand) in KINDS {
-        let Some(counts) = summary.tally.kinds.get(kind) else { continue };
-        let command =
-            subcommand.filter(|_| counts.mendable > 0).map(|subcommand| commands.line(subcommand));
+        let Some(counts) = summary.tally.kinds.get(kind) else {
+            continue;
+        };
+        let command = subcommand
+            .filter(|_| counts.mendable > 0)
+            .map(|subcommand| commands.line(subcommand));
         rows.push(Row {
             kind,
             damage: damage.into(),
@@ -162,10 +195,17 @@ fn notes(summary: &Summary, rows: &[Row], commands: &Commands) -> Vec<String> {
             .map(|row| row.kind),
     );
     if mendable.len() > 1 {
-        let further =
-            Vec::from_iter(mendable.into_iter().filter(|kind| FURTHER_RULES.contains(kind)))
-                .join(",");
-        let with = if further.is_empty() { further } else { format!(" --with {further}") };
+        let further = Vec::from_iter(
+            mendable
+                .into_iter()
+                .filter(|kind| FURTHER_RULES.contains(kind)),
+        )
+        .join(",");
+        let with = if further.is_empty() {
+            further
+        } else {
+            format!(" --with {further}")
+        };
         notes.push(format!(
             "In one pass, all but a move: {}",
             commands.line(&format!("repair{with}"))
@@ -198,7 +238,10 @@ pub fn print(
     };
     let rows = rows(job, summary, &commands);
     let notes = notes(summary, &rows, &commands);
-    let review = format!("Review {}", summary.folder.path.join(review::NAME).display());
+    let review = format!(
+        "Review {}",
+        summary.folder.path.join(review::NAME).display()
+    );
     let status = summary.folder.manifest.status;
     let out = Stream::Stdout;
     match common.output.format {

@@ -21,7 +21,13 @@ pub fn quoted(word: &str) -> String {
 
 impl CommandLine {
     pub fn new(arguments: &[OsString]) -> Self {
-        Self(arguments.iter().skip(1).map(|word| word.to_string_lossy().into_owned()).collect())
+        Self(
+            arguments
+                .iter()
+                .skip(1)
+                .map(|word| word.to_string_lossy().into_owned())
+                .collect(),
+        )
     }
 
     pub fn corrected(mut self, correction: &Correction) -> Self {
@@ -38,7 +44,9 @@ impl CommandLine {
     /// The last argument that is this value, alone or after a flag's `=`.
     fn replace_value(&mut self, given: &str, meant: &str) {
         for word in self.0.iter_mut().rev() {
-            let flag = word.trim_end_matches('/').strip_suffix(given.trim_end_matches('/'));
+            let flag = word
+                .trim_end_matches('/')
+                .strip_suffix(given.trim_end_matches('/'));
             let is_flag = |flag: &&str| flag.starts_with("--") && flag.ends_with('=');
             if let Some(flag) = flag.filter(|flag| flag.is_empty() || is_flag(flag)) {
                 *word = format!("{flag}{meant}");
@@ -58,6 +66,10 @@ impl CommandLine {
 impl std::fmt::Display for CommandLine {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
         let words: Vec<String> = self.0.iter().map(|word| quoted(word)).collect();
-        write!(out, "wpmend {}", terminal::without_password(&words.join(" ")))
+        write!(
+            out,
+            "wpmend {}",
+            terminal::without_password(&words.join(" "))
+        )
     }
 }

@@ -298,7 +298,10 @@ impl Scan {
             | Self::Text(RuleArguments { common, .. })
             | Self::Https(RuleArguments { common, .. })
             | Self::Players(RuleArguments { common, .. })
-            | Self::Permalinks { rule: RuleArguments { common, .. }, .. }
+            | Self::Permalinks {
+                rule: RuleArguments { common, .. },
+                ..
+            }
             | Self::Links { common, .. }
             | Self::Embeds(Embeds::Inventory { common, .. } | Embeds::Normalize { common, .. })
             | Self::Move { common, .. }

@@ -36,7 +36,9 @@ pub struct ConvertArguments {
 
 pub fn run(arguments: &ConvertArguments) -> Result<Exit> {
     let mut input = Vec::new();
-    std::io::stdin().read_to_end(&mut input).context("cannot read standard input")?;
+    std::io::stdin()
+        .read_to_end(&mut input)
+        .context("cannot read standard input")?;
     let mut html =
         String::from_utf8(text_file::decode(&input)).context("standard input is not UTF-8")?;
     if arguments.from == From::PortableText {
@@ -71,7 +73,10 @@ fn converted(html: &str, to: To) -> Result<String> {
             ));
         }
     });
-    let blocks = portable_text::Writer { targets: &mut portable_text::Addresses }.body(&nodes);
+    let blocks = portable_text::Writer {
+        targets: &mut portable_text::Addresses,
+    }
+    .body(&nodes);
     if to == To::Html {
         portable_text_html::render(&blocks)
     } else {

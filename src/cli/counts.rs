@@ -28,10 +28,13 @@ pub fn print(tally: &Tally, dry_run: bool, out: Stream) {
                 .into_iter()
                 .filter(|(action, _)| actions.contains(action))
                 .map(|(_, count)| count.to_string());
-            [if table.is_empty() { "(files)" } else { table }.to_owned(), column.to_owned()]
-                .into_iter()
-                .chain(counts)
-                .collect()
+            [
+                if table.is_empty() { "(files)" } else { table }.to_owned(),
+                column.to_owned(),
+            ]
+            .into_iter()
+            .chain(counts)
+            .collect()
         });
     if !actions.is_empty() {
         out.table(&header, &rows.collect::<Vec<_>>());

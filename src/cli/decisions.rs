@@ -54,8 +54,9 @@ impl Decisions {
 
     fn from_sheet(path: &Path, run: &str) -> Result<Self> {
         let sheet = Sheet::read_allowing_no_rows(path)?;
-        if let Some(column) =
-            ["table", "key", "column", "rule"].iter().find(|column| !sheet.has_column(column))
+        if let Some(column) = ["table", "key", "column", "rule"]
+            .iter()
+            .find(|column| !sheet.has_column(column))
         {
             bail!(
                 "it has no column {column}; expected a copy of report.csv with a further column decision"
@@ -78,9 +79,12 @@ impl Decisions {
             };
             if cell("key") == "*" {
                 let values = PATTERN_COLUMNS.map(|name| (name, cell(name))).into_iter();
-                let pattern =
-                    values.filter(|(_, value)| !["", "*"].contains(&value.as_str())).collect();
-                decisions.patterns.extend((is_rejected == Some(true)).then_some(pattern));
+                let pattern = values
+                    .filter(|(_, value)| !["", "*"].contains(&value.as_str()))
+                    .collect();
+                decisions
+                    .patterns
+                    .extend((is_rejected == Some(true)).then_some(pattern));
                 continue;
             }
             // The same link may stand in a cell twice, and one decision holds for both.
@@ -97,10 +101,11 @@ impl Decisions {
 
     /// Whether the line is rejected, and what its `new` was filled with.
     pub fn on(&mut self, line: &Line) -> (bool, &str) {
-        let is_in_pattern = self
-            .patterns
-            .iter()
-            .any(|pattern| pattern.iter().all(|(name, value)| has_value(line, name, value)));
+        let is_in_pattern = self.patterns.iter().any(|pattern| {
+            pattern
+                .iter()
+                .all(|(name, value)| has_value(line, name, value))
+        });
         match self
             .by_row
             .get_mut(&[line.table, line.key, line.column, line.rule, line.old].map(comparable))

@@ -24,8 +24,9 @@ pub fn invocation(mut definition: &Command, mut matches: &ArgMatches) -> Invocat
         definition = definition.find_subcommand(name).unwrap_or(definition);
         matches = inner;
     }
-    let groups =
-        definition.get_groups().filter(|group| group.get_id().as_str().starts_with("incidental"));
+    let groups = definition
+        .get_groups()
+        .filter(|group| group.get_id().as_str().starts_with("incidental"));
     let incidental: HashSet<_> = groups.flat_map(|group| group.get_args()).collect();
     let mut arguments = BTreeMap::new();
     for id in definition
@@ -38,12 +39,18 @@ pub fn invocation(mut definition: &Command, mut matches: &ArgMatches) -> Invocat
             arguments.insert(id.replace('_', "-"), values(matches, id));
         }
     }
-    Invocation { command: names.join(" "), arguments }
+    Invocation {
+        command: names.join(" "),
+        arguments,
+    }
 }
 
 fn values(matches: &ArgMatches, id: &str) -> Vec<String> {
     if let Ok(Some(InputFile(path))) = matches.try_get_one(id) {
-        return vec![format!("content {}", digest(&std::fs::read(path).unwrap_or_default()))];
+        return vec![format!(
+            "content {}",
+            digest(&std::fs::read(path).unwrap_or_default())
+        )];
     }
     matches
         .get_raw(id)

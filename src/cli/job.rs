@@ -17,18 +17,29 @@ pub fn build(mut task: Task, common: &Common, invocation: Invocation) -> Result<
     let dry_run = common.run.dry_run || task.only_reads;
     let is_piped = common.source.dump.as_deref() == Some(Path::new("-"));
     let named_output = common.site.output.clone().or(is_piped.then(|| "-".into()));
-    let output =
-        task.output.take().or(named_output.map(|path| OutputFile { path, rows_an_insert: 1 }));
+    let output = task.output.take().or(named_output.map(|path| OutputFile {
+        path,
+        rows_an_insert: 1,
+    }));
     if common.source.dump.is_some() && output.is_none() && !dry_run {
         return Err(usage(
             "--dump is never changed; add --output FILE for the mended copy, or --dry-run to preview",
         ));
     }
-    task.reads.extend(common.source.dump.clone().map(|path| NamedFile { flag: "--dump", path }));
-    task.writes.extend(common.report.csv.clone().map(|path| NamedFile { flag: "--csv", path }));
-    task.writes.extend(
-        output.as_ref().map(|output| NamedFile { flag: "--output", path: output.path.clone() }),
-    );
+    task.reads
+        .extend(common.source.dump.clone().map(|path| NamedFile {
+            flag: "--dump",
+            path,
+        }));
+    task.writes
+        .extend(common.report.csv.clone().map(|path| NamedFile {
+            flag: "--csv",
+            path,
+        }));
+    task.writes.extend(output.as_ref().map(|output| NamedFile {
+        flag: "--output",
+        path: output.path.clone(),
+    }));
     keep_files_apart(&task.reads, &task.writes)?;
 
     let rules = Definition::named(&task.rules);
@@ -69,16 +80,27 @@ pub fn build(mut task: Task, common: &Common, invocation: Invocation) -> Result<
 
 fn scope(options: &ScopeOptions, rules: &[&Definition], more_tables: Vec<String>) -> ScopeSettings {
     let list = |names: &[String]| -> Vec<String> {
-        names.iter().map(|name| name.trim().to_owned()).filter(|name| !name.is_empty()).collect()
+        names
+            .iter()
+            .map(|name| name.trim().to_owned())
+            .filter(|name| !name.is_empty())
+            .collect()
     };
     let is_like_wp_cli = rules.iter().any(|rule| rule.name == replace::NAME);
     let is_repair = rules.iter().any(|rule| rule.needs.is_repair);
     let sites = match options {
-        ScopeOptions { all_tables: true, .. } => Sites::AllTables,
-        ScopeOptions { all_tables_with_prefix: true, .. } => Sites::WithPrefix,
-        ScopeOptions { network: false, url, .. } if is_like_wp_cli || url.is_some() => {
-            Sites::Current
-        }
+        ScopeOptions {
+            all_tables: true, ..
+        } => Sites::AllTables,
+        ScopeOptions {
+            all_tables_with_prefix: true,
+            ..
+        } => Sites::WithPrefix,
+        ScopeOptions {
+            network: false,
+            url,
+            ..
+        } if is_like_wp_cli || url.is_some() => Sites::Current,
         _ => Sites::Network,
     };
     ScopeSettings {

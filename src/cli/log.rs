@@ -25,8 +25,16 @@ impl Colour {
         let number = "krgybmcw"
             .find(&letter.to_ascii_lowercase().replace('p', "m"))
             .filter(|_| letter.len() == 1);
-        let weight = if letter.starts_with(char::is_uppercase) { ";1" } else { "" };
-        Self(number.map(|number| format!("\x1B[3{number}{weight}m")).unwrap_or_default())
+        let weight = if letter.starts_with(char::is_uppercase) {
+            ";1"
+        } else {
+            ""
+        };
+        Self(
+            number
+                .map(|number| format!("\x1B[3{number}{weight}m"))
+                .unwrap_or_default(),
+        )
     }
 
     fn paint(&self, text: &str) -> String {
@@ -53,8 +61,11 @@ pub struct Log {
 /// The parts of an environment variable, if it has as many as `default`.
 fn setting<const N: usize>(name: &str, default: [&str; N]) -> [String; N] {
     let given = std::env::var(format!("WP_CLI_SEARCH_REPLACE_LOG_{name}")).ok();
-    let parts =
-        given.and_then(|list| Vec::from_iter(list.split(',').map(str::to_owned)).try_into().ok());
+    let parts = given.and_then(|list| {
+        Vec::from_iter(list.split(',').map(str::to_owned))
+            .try_into()
+            .ok()
+    });
     parts.unwrap_or(default.map(str::to_owned))
 }
 
@@ -71,10 +82,22 @@ impl Log {
             setting("COLORS", colours).map(|code| Colour::named(&code));
         let [old_prefix, new_prefix] = setting("PREFIXES", ["< ", "> "]);
         let sides = [
-            Side { prefix: old_prefix, colour: old_colour, text: |finding| &finding.old },
-            Side { prefix: new_prefix, colour: new_colour, text: |finding| &finding.new },
+            Side {
+                prefix: old_prefix,
+                colour: old_colour,
+                text: |finding| &finding.old,
+            },
+            Side {
+                prefix: new_prefix,
+                colour: new_colour,
+                text: |finding| &finding.new,
+            },
         ];
-        Ok(Self { sink, place_colour, sides })
+        Ok(Self {
+            sink,
+            place_colour,
+            sides,
+        })
     }
 
     pub fn write(&mut self, rows: &[RowOutcome]) -> std::io::Result<()> {
@@ -95,7 +118,11 @@ impl Log {
                 }
             }
         }
-        if let Sink::File(file) = &mut self.sink { file.flush() } else { Ok(()) }
+        if let Sink::File(file) = &mut self.sink {
+            file.flush()
+        } else {
+            Ok(())
+        }
     }
 }
 
@@ -105,15 +132,26 @@ impl Side {
         let one_line = |text: &str| terminal::plain(&text.replace("\r\n", " ").replace('\n', " "));
         let mut excerpts: Vec<String> = Vec::new();
         let mut is_open = false;
-        for finding in findings.iter().filter(|finding| finding.action == Action::Fixed) {
+        for finding in findings
+            .iter()
+            .filter(|finding| finding.action == Action::Fixed)
+        {
             let painted = self.colour.paint(&one_line((self.text)(finding)));
-            let Some(Detail::Context { before, after, joins_last, joins_next }) =
-                finding.detail.as_deref()
+            let Some(Detail::Context {
+                before,
+                after,
+                joins_last,
+                joins_next,
+            }) = finding.detail.as_deref()
             else {
                 excerpts.push(painted);
                 continue;
             };
-            let start = if is_open && *joins_last { excerpts.pop() } else { None };
+            let start = if is_open && *joins_last {
+                excerpts.pop()
+            } else {
+                None
+            };
             excerpts.push(start.unwrap_or_else(|| one_line(before)) + &painted + &one_line(after));
             is_open = *joins_next;
         }

@@ -44,7 +44,11 @@ fn report_failure(error: &anyhow::Error, command_line: CommandLine) -> Exit {
         message += &format!("\n  probably meant: {}", command_line.corrected(correction));
     }
     terminal::error(&message);
-    if mistake.is_some_and(|mistake| mistake.is_usage) { Exit::Usage } else { Exit::Failed }
+    if mistake.is_some_and(|mistake| mistake.is_usage) {
+        Exit::Usage
+    } else {
+        Exit::Failed
+    }
 }
 
 /// Runs the `wpmend` command. The first argument is the program's name.
@@ -62,7 +66,9 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> ExitCode
             dispatch(&matches).unwrap_or_else(|error| report_failure(&error, command_line))
         }
         Err(error) if error.use_stderr() => {
-            Stream::Stderr.write(&terminal::without_password(&error.render().ansi().to_string()));
+            Stream::Stderr.write(&terminal::without_password(
+                &error.render().ansi().to_string(),
+            ));
             Exit::Usage
         }
         Err(help) => {
@@ -84,7 +90,9 @@ fn dispatch(matches: &ArgMatches) -> Result<Exit> {
             std::io::stdout().write_all(&script)?;
             Ok(Exit::Finished)
         }
-        Command::Man { out_dir: Some(folder) } => {
+        Command::Man {
+            out_dir: Some(folder),
+        } => {
             std::fs::create_dir_all(&folder)
                 .and_then(|()| clap_mangen::generate_to(Cli::command(), &folder))?;
             Ok(Exit::Finished)

@@ -35,18 +35,31 @@ struct Preview {
 impl Progress {
     /// The bar draws itself only on a terminal.
     pub fn new(options: &OutputOptions) -> Self {
-        let bar = if options.quiet { ProgressBar::hidden() } else { ProgressBar::no_length() };
+        let bar = if options.quiet {
+            ProgressBar::hidden()
+        } else {
+            ProgressBar::no_length()
+        };
         if !bar.is_hidden() {
             bar.enable_steady_tick(Duration::from_millis(200));
         }
-        Self { bar, preview: Mutex::new(None), log: Mutex::new(None), warnings: Mutex::default() }
+        Self {
+            bar,
+            preview: Mutex::new(None),
+            log: Mutex::new(None),
+            warnings: Mutex::default(),
+        }
     }
 
     pub fn with_preview(self, out: Stream, dry_run: bool, common: &Common) -> Self {
         let is_wanted = (dry_run || common.report.verbose)
             && !common.output.quiet
             && common.output.format == Format::Table;
-        let room = if common.report.verbose { u64::MAX } else { PREVIEWED };
+        let room = if common.report.verbose {
+            u64::MAX
+        } else {
+            PREVIEWED
+        };
         Self {
             preview: Mutex::new(is_wanted.then_some(Preview {
                 out,
@@ -61,14 +74,26 @@ impl Progress {
     /// Shows every finding.
     pub fn with_listing(self, out: Stream, common: &Common) -> Self {
         let is_wanted = !common.output.quiet && common.output.format == Format::Table;
-        let preview = Preview { out, room: u64::MAX, left_out: 0, is_verbose: true };
-        Self { preview: Mutex::new(is_wanted.then_some(preview)), ..self }
+        let preview = Preview {
+            out,
+            room: u64::MAX,
+            left_out: 0,
+            is_verbose: true,
+        };
+        Self {
+            preview: Mutex::new(is_wanted.then_some(preview)),
+            ..self
+        }
     }
 
     /// A log takes the preview's place.
     pub fn with_log(self, log: Option<Log>) -> Self {
         if log.is_some() {
-            Self { log: Mutex::new(log), preview: Mutex::new(None), ..self }
+            Self {
+                log: Mutex::new(log),
+                preview: Mutex::new(None),
+                ..self
+            }
         } else {
             self
         }
@@ -77,8 +102,15 @@ impl Progress {
     /// Returns the warnings that were printed.
     pub fn finish(self) -> Vec<String> {
         self.bar.finish_and_clear();
-        if let Ok(Some(Preview { out, left_out: left_out @ 1.., .. })) = self.preview.into_inner() {
-            out.line(&format!("… and {left_out} more; --verbose shows them all.\n"));
+        if let Ok(Some(Preview {
+            out,
+            left_out: left_out @ 1..,
+            ..
+        })) = self.preview.into_inner()
+        {
+            out.line(&format!(
+                "… and {left_out} more; --verbose shows them all.\n"
+            ));
         }
         self.warnings.into_inner().unwrap_or_default()
     }
@@ -117,19 +149,26 @@ impl Observer for Progress {
 
     fn rows(&self, rows: &[RowOutcome]) -> Result<()> {
         if let Some(log) = lock(&self.log).as_mut() {
-            self.bar.suspend(|| log.write(rows)).context("cannot write the log")?;
+            self.bar
+                .suspend(|| log.write(rows))
+                .context("cannot write the log")?;
         }
         let mut preview = lock(&self.preview);
-        let Some(preview) = preview.as_mut() else { return Ok(()) };
+        let Some(preview) = preview.as_mut() else {
+            return Ok(());
+        };
         for row in rows {
-            let (mut text, mut heading) = (String::new(), None);
+            let mut text = String::new();
+            let mut heading = None;
             let is_verbose = preview.is_verbose;
             let is_shown = |finding: &Finding| {
                 finding.action.is_listed() || (is_verbose && finding.action == Action::Left)
             };
             for (column, finding) in row.findings().filter(|(_, finding)| is_shown(finding)) {
-                let Some(room) =
-                    preview.room.checked_sub(1).filter(|_| is_verbose || !row.is_background())
+                let Some(room) = preview
+                    .room
+                    .checked_sub(1)
+                    .filter(|_| is_verbose || !row.is_background())
                 else {
                     preview.left_out += 1;
                     continue;

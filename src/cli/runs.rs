@@ -51,7 +51,15 @@ Examples:
 pub fn run(arguments: &RunsArguments) -> Result<Exit> {
     let options = &arguments.output;
     terminal::configure(options);
-    let Some(Show::Show { run, row, column, raw }) = &arguments.show else { return list(options) };
+    let Some(Show::Show {
+        run,
+        row,
+        column,
+        raw,
+    }) = &arguments.show
+    else {
+        return list(options);
+    };
     let run = match run.as_str() {
         "latest" => RunFolder::latest(&options.backup_dir, |_| true)?
             .with_context(|| format!("there is no run in {}", options.backup_dir.display()))?,
@@ -67,12 +75,18 @@ pub fn run(arguments: &RunsArguments) -> Result<Exit> {
 fn list(options: &OutputOptions) -> Result<Exit> {
     let all = RunFolder::all(&options.backup_dir)?.into_iter();
     let runs: Vec<_> = all
-        .filter_map(|run| run.inspect_err(|error| terminal::warning(&format!("{error:#}"))).ok())
+        .filter_map(|run| {
+            run.inspect_err(|error| terminal::warning(&format!("{error:#}")))
+                .ok()
+        })
         .collect();
     let row = |run: &RunFolder| {
         let manifest = &run.manifest;
-        let command =
-            format!("{}{}", manifest.command, if manifest.dry_run { " (dry run)" } else { "" });
+        let command = format!(
+            "{}{}",
+            manifest.command,
+            if manifest.dry_run { " (dry run)" } else { "" }
+        );
         let target = match &manifest.target {
             Target::Database(identity) => identity.name.clone(),
             Target::Dump { input } => input.clone(),
@@ -87,12 +101,16 @@ fn list(options: &OutputOptions) -> Result<Exit> {
     };
     match options.format {
         Format::Json => Stream::Stdout.json(
-            &runs.iter().map(|run| as_json(run, &run.checkpoint().tally)).collect::<Vec<_>>(),
+            &runs
+                .iter()
+                .map(|run| as_json(run, &run.checkpoint().tally))
+                .collect::<Vec<_>>(),
         ),
         Format::Count => Stream::Stdout.line(&runs.len().to_string()),
-        Format::Table if runs.is_empty() => {
-            Stream::Stderr.line(&format!("There are no runs in {}.", options.backup_dir.display()))
-        }
+        Format::Table if runs.is_empty() => Stream::Stderr.line(&format!(
+            "There are no runs in {}.",
+            options.backup_dir.display()
+        )),
         Format::Table => Stream::Stdout.table(
             &["run", "command", "database", "status", "cells"],
             &runs.iter().map(row).collect::<Vec<_>>(),
@@ -102,7 +120,9 @@ fn list(options: &OutputOptions) -> Result<Exit> {
 }
 
 fn show(run: &RunFolder, format: Format) {
-    let (checkpoint, manifest, out) = (run.checkpoint(), &run.manifest, Stream::Stdout);
+    let checkpoint = run.checkpoint();
+    let manifest = &run.manifest;
+    let out = Stream::Stdout;
     match format {
         Format::Json => out.json(&as_json(run, &checkpoint.tally)),
         Format::Count => out.line(&checkpoint.tally.total().cells_changed.to_string()),
@@ -117,14 +137,21 @@ fn show(run: &RunFolder, format: Format) {
                 ("status", manifest.status.to_string()),
                 ("dry run", manifest.dry_run.to_string()),
             ];
-            let arguments =
-                manifest.arguments.iter().map(|(name, values)| (&name[..], values.join(" ")));
+            let arguments = manifest
+                .arguments
+                .iter()
+                .map(|(name, values)| (&name[..], values.join(" ")));
             let position = checkpoint
                 .position
                 .clone()
                 .filter(|_| manifest.status.is_resumable())
                 .map(|position| ("has come to", position));
-            for (name, value) in facts.into_iter().chain(arguments).chain(state).chain(position) {
+            for (name, value) in facts
+                .into_iter()
+                .chain(arguments)
+                .chain(state)
+                .chain(position)
+            {
                 out.line(&terminal::plain(&format!("{name}: {value}")));
             }
             counts::print(&checkpoint.tally, manifest.dry_run, out);
@@ -142,13 +169,19 @@ fn show_row(
     row.split_once(':')
         .ok_or_else(|| usage(format!("--row {row} is not TABLE:KEY, such as wp_posts:42")))?;
     if let Target::Dump { input } = &run.manifest.target {
-        bail!("run {} read a dump, so the old rows are in {input}", run.id());
+        bail!(
+            "run {} read a dump, so the old rows are in {input}",
+            run.id()
+        );
     }
-    let (backups, mut cells) = (Backups::read(run)?, Vec::<(String, Vec<u8>)>::new());
+    let backups = Backups::read(run)?;
+    let mut cells = Vec::<(String, Vec<u8>)>::new();
     for &extent in &backups.frames {
         let frame = backups.frame(extent)?;
-        let Some(key) =
-            row.strip_prefix(&frame.table).and_then(|rest| rest.strip_prefix(':')).map(Key::parse)
+        let Some(key) = row
+            .strip_prefix(&frame.table)
+            .and_then(|rest| rest.strip_prefix(':'))
+            .map(Key::parse)
         else {
             continue;
         };
@@ -158,8 +191,9 @@ fn show_row(
             .filter(|backup| Key::parse(&backup.key) == key)
             .flat_map(|backup| backup.cells)
         {
-            if let Some(old) =
-                cell.old.filter(|_| column.is_none_or(|column| column == cell.column))
+            if let Some(old) = cell
+                .old
+                .filter(|_| column.is_none_or(|column| column == cell.column))
             {
                 cells.retain(|(earlier, _)| *earlier != cell.column);
                 cells.push((cell.column, old));
@@ -173,20 +207,26 @@ fn show_row(
             column.map(|name| format!(" {name}")).unwrap_or_default()
         )
     };
-    let texts = cells.iter().map(|(column, old)| (column, String::from_utf8_lossy(old)));
+    let texts = cells
+        .iter()
+        .map(|(column, old)| (column, String::from_utf8_lossy(old)));
     if is_raw {
         std::io::stdout().write_all(first)?;
     } else if format == Format::Json {
         Stream::Stdout.json(&texts.collect::<std::collections::BTreeMap<_, _>>());
     } else {
-        let kept = if std::io::stdout().is_terminal() { "\n\t" } else { "\n\t\r" };
-        texts.for_each(|(column, old)| {
+        let kept = if std::io::stdout().is_terminal() {
+            "\n\t"
+        } else {
+            "\n\t\r"
+        };
+        for (column, old) in texts {
             Stream::Stdout.line(&format!(
                 "{STRONG}{}{STRONG:#}\n{}",
                 terminal::plain(column),
                 terminal::plain_keeping(&old, kept)
-            ))
-        });
+            ));
+        }
     }
     Ok(())
 }

@@ -27,8 +27,15 @@ pub fn run(command: &Scan, matches: &ArgMatches) -> Result<Exit> {
     }
     let steps = std::mem::take(&mut task.steps);
     let job = job::build(task, common, decisive::invocation(&Cli::command(), matches))?;
-    let is_dump_on_stdout = job.output.as_ref().is_some_and(|output| output.path == Path::new("-"));
-    let out = if is_dump_on_stdout { Stream::Stderr } else { Stream::Stdout };
+    let is_dump_on_stdout = job
+        .output
+        .as_ref()
+        .is_some_and(|output| output.path == Path::new("-"));
+    let out = if is_dump_on_stdout {
+        Stream::Stderr
+    } else {
+        Stream::Stdout
+    };
     let progress = match command {
         // Scripts read what `wp search-replace` prints, so nothing is added to that.
         Scan::SearchReplace(arguments) => Progress::new(&common.output)

@@ -99,11 +99,19 @@ impl SearchReplace {
     /// The rule and the tables named, or `None` if nothing could change.
     pub fn rule(&self) -> Result<Option<(Replace, Vec<String>)>> {
         let mut arguments = self.arguments.iter().cloned();
-        let case = if self.ignore_case { Case::Any } else { Case::Exact };
+        let case = if self.ignore_case {
+            Case::Any
+        } else {
+            Case::Exact
+        };
         let mut rule = if let Some(file) = &self.pairs {
             Replace::texts(sheet::pairs(&file.0, case)?, case)?
         } else {
-            let old = self.old.clone().or_else(|| arguments.next()).filter(|old| !old.is_empty());
+            let old = self
+                .old
+                .clone()
+                .or_else(|| arguments.next())
+                .filter(|old| !old.is_empty());
             let (Some(old), Some(new)) = (old, self.new.clone().or_else(|| arguments.next()))
             else {
                 return Err(usage(
@@ -138,20 +146,33 @@ impl SearchReplace {
         }
         // An escaped sign means itself in any pattern, so the delimiter only has to be a possible one.
         if self.regex_delimiter.len() > 1
-            || self.regex_delimiter.contains(|sign: char| sign.is_alphanumeric() || sign == '\\')
+            || self
+                .regex_delimiter
+                .contains(|sign: char| sign.is_alphanumeric() || sign == '\\')
         {
             return Err(usage(
                 "--regex-delimiter expects one sign that is not a letter, a digit or a backslash",
             ));
         }
-        let flags = format!("{}{}", self.regex_flags, if self.ignore_case { "i" } else { "" });
-        Replace::pattern(pattern, replacement, &flags, self.regex_limit.try_into().ok())
-            .map_err(|error| usage(format!("{error:#}")))
+        let flags = format!(
+            "{}{}",
+            self.regex_flags,
+            if self.ignore_case { "i" } else { "" }
+        );
+        Replace::pattern(
+            pattern,
+            replacement,
+            &flags,
+            self.regex_limit.try_into().ok(),
+        )
+        .map_err(|error| usage(format!("{error:#}")))
     }
 
     pub fn export(&self) -> Result<Option<OutputFile>> {
         if self.export.is_some() && self.common.source.dump.is_none() && self.common.run.limit > 0 {
-            return Err(usage("--export writes whole tables, and cannot stop at --limit"));
+            return Err(usage(
+                "--export writes whole tables, and cannot stop at --limit",
+            ));
         }
         Ok(self.export.clone().map(|path| OutputFile {
             path,
@@ -160,7 +181,11 @@ impl SearchReplace {
     }
 
     pub fn log(&self, out: Stream) -> Result<Option<Log>> {
-        self.display.log.as_deref().map(|path| Log::open(path, out)).transpose()
+        self.display
+            .log
+            .as_deref()
+            .map(|path| Log::open(path, out))
+            .transpose()
     }
 
     /// The table and the closing line, in WP-CLI's form.
@@ -175,7 +200,11 @@ impl SearchReplace {
                 .and_then(|columns| columns.get(column))
                 .map_or(0, |counts| counts.cells_changed)
         };
-        for (table, columns) in summary.scanned.iter().filter(|_| self.common.report.verbose) {
+        for (table, columns) in summary
+            .scanned
+            .iter()
+            .filter(|_| self.common.report.verbose)
+        {
             for column in columns.iter().flatten() {
                 out.line(&terminal::plain(&format!("Checking: {table}.{column}")));
                 out.line(&format!("{} rows affected", changed(table, column)));
@@ -209,7 +238,12 @@ impl SearchReplace {
             .by_column()
             .filter(|(table, _, counts)| counts.cells_changed > 0 && !is_listed(table));
         rows.extend(others.map(|(table, column, counts)| {
-            vec![table.into(), column.into(), counts.cells_changed.to_string(), "PHP".into()]
+            vec![
+                table.into(),
+                column.into(),
+                counts.cells_changed.to_string(),
+                "PHP".into(),
+            ]
         }));
         rows.sort_by(|a, b| a[0].cmp(&b[0]));
         if !self.display.no_report && !rows.is_empty() {
@@ -228,8 +262,14 @@ impl SearchReplace {
         };
         let is_whole = total.unfinished() == 0
             && summary.folder.manifest.status != crate::journal::Status::Interrupted;
-        let (style, word) =
-            if is_whole { (terminal::GOOD, "Success:") } else { (terminal::DOUBT, "Warning:") };
-        out.line(&format!("{style}{word}{style:#} {}", terminal::plain(&done)));
+        let (style, word) = if is_whole {
+            (terminal::GOOD, "Success:")
+        } else {
+            (terminal::DOUBT, "Warning:")
+        };
+        out.line(&format!(
+            "{style}{word}{style:#} {}",
+            terminal::plain(&done)
+        ));
     }
 }

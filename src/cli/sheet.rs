@@ -49,19 +49,29 @@ fn rows(text: &str, delimiter: u8) -> Result<Vec<Row>> {
         .flexible(true)
         .delimiter(delimiter)
         .from_reader(text.as_bytes());
-    let (mut rows, mut line, mut counted) = (Vec::new(), 1, 0);
+    let mut rows = Vec::new();
+    let mut line = 1;
+    let mut counted = 0;
     for record in reader.records() {
         let record = record?;
         // The reader's own count misses blank lines, and lines that end in a carriage return.
-        let start = record.position().map_or(0, |position| position.byte() as usize);
+        let start = record
+            .position()
+            .map_or(0, |position| position.byte() as usize);
         let start = text.len() - text[start..].trim_start_matches(['\r', '\n']).len();
-        line += text[counted..start].replace("\r\n", "\n").matches(['\r', '\n']).count() as u64;
+        line += text[counted..start]
+            .replace("\r\n", "\n")
+            .matches(['\r', '\n'])
+            .count() as u64;
         counted = start;
         rows.extend(
             record
                 .iter()
                 .any(|cell| !cell.trim().is_empty())
-                .then(|| Row { line, cells: record.iter().map(str::to_owned).collect() }),
+                .then(|| Row {
+                    line,
+                    cells: record.iter().map(str::to_owned).collect(),
+                }),
         );
     }
     Ok(rows)
@@ -73,16 +83,23 @@ fn header_of(row: &Row) -> Option<(usize, usize)> {
         row.cells.iter().position(|cell| {
             let name = cell.trim().trim_matches('"').to_lowercase();
             name.strip_prefix(word).is_some_and(|rest| {
-                ["", "url", "link", "text", "value", "path", "for", "with", "string"]
-                    .contains(&rest.trim_start_matches([' ', '_', '-']))
+                [
+                    "", "url", "link", "text", "value", "path", "for", "with", "string",
+                ]
+                .contains(&rest.trim_start_matches([' ', '_', '-']))
             })
         })
     };
-    HEADERS.iter().find_map(|(old, new)| named(old).zip(named(new)))
+    HEADERS
+        .iter()
+        .find_map(|(old, new)| named(old).zip(named(new)))
 }
 
 fn filled(row: &Row) -> usize {
-    row.cells.iter().rposition(|cell| !cell.trim().is_empty()).map_or(0, |last| last + 1)
+    row.cells
+        .iter()
+        .rposition(|cell| !cell.trim().is_empty())
+        .map_or(0, |last| last + 1)
 }
 
 impl Sheet {
@@ -109,8 +126,15 @@ impl Sheet {
         })?;
         let mut text = text.trim_end_matches(['\x1A', '\0']).to_owned();
         let mut delimiters = DELIMITERS.to_vec();
-        if let [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', declared @ ..0x80, b'\r' | b'\n', ..] =
-            *text.as_bytes()
+        if let [
+            b's' | b'S',
+            b'e' | b'E',
+            b'p' | b'P',
+            b'=',
+            declared @ ..0x80,
+            b'\r' | b'\n',
+            ..,
+        ] = *text.as_bytes()
         {
             delimiters = vec![declared];
             text.drain(..5);
@@ -121,7 +145,11 @@ impl Sheet {
             // Only a title may stand above a header.
             let first = rows.iter().position(|row| filled(row) > 1).unwrap_or(0);
             if let Some((old, new)) = rows.get(first).and_then(header_of) {
-                let header = rows.drain(..=first).next_back().into_iter().flat_map(|row| row.cells);
+                let header = rows
+                    .drain(..=first)
+                    .next_back()
+                    .into_iter()
+                    .flat_map(|row| row.cells);
                 return Self {
                     header: header.map(|name| name.trim().to_lowercase()).collect(),
                     text,
@@ -134,19 +162,35 @@ impl Sheet {
             readings.push(rows);
         }
         let fitting = |rows: &Vec<Row>| {
-            rows.iter().take_while(|row| row.cells.len() >= 2 && filled(row) <= 2).count()
+            rows.iter()
+                .take_while(|row| row.cells.len() >= 2 && filled(row) <= 2)
+                .count()
         };
         readings
             .sort_by_key(|rows| std::cmp::Reverse((fitting(rows) == rows.len(), fitting(rows))));
-        if readings.get(1).is_some_and(|rows| !rows.is_empty() && fitting(rows) == rows.len()) {
+        if readings
+            .get(1)
+            .is_some_and(|rows| !rows.is_empty() && fitting(rows) == rows.len())
+        {
             bail!("its columns could be split in two ways; start it with a header such as old,new");
         }
-        Self { text, header: Vec::new(), old: 0, new: 1, rows: readings.swap_remove(0) }.checked()
+        Self {
+            text,
+            header: Vec::new(),
+            old: 0,
+            new: 1,
+            rows: readings.swap_remove(0),
+        }
+        .checked()
     }
 
     fn checked(self) -> Result<Self> {
         for row in &self.rows {
-            if row.cells.iter().any(|cell| cell.contains(['\r', '\n']) && !self.is_quoted(cell)) {
+            if row
+                .cells
+                .iter()
+                .any(|cell| cell.contains(['\r', '\n']) && !self.is_quoted(cell))
+            {
                 bail!("line {}: a quote is never closed", row.line);
             }
             if row.cells.len() <= self.old.max(self.new) || filled(row) > self.header.len().max(2) {
@@ -161,16 +205,22 @@ impl Sheet {
     }
 
     fn is_quoted(&self, cell: &str) -> bool {
-        self.text.contains(&format!("\"{}\"", cell.replace('"', "\"\"")))
+        self.text
+            .contains(&format!("\"{}\"", cell.replace('"', "\"\"")))
     }
 
     pub fn cell<'a>(&self, row: &'a Row, name: &str) -> Option<&'a str> {
-        Some(unguarded(row.cells.get(self.header.iter().position(|known| known == name)?)?.trim()))
+        Some(unguarded(
+            row.cells
+                .get(self.header.iter().position(|known| known == name)?)?
+                .trim(),
+        ))
     }
 
     /// A space at the end of a text may be meant, and around an address it never is.
     fn exact_text(&self, row: &Row, column: usize) -> Result<String> {
-        let (cell, bare) = (&row.cells[column], row.cells[column].trim());
+        let cell = &row.cells[column];
+        let bare = row.cells[column].trim();
         let is_address = bare.contains(['/', '.']) && !bare.contains([' ', '"']);
         if cell != bare && !is_address && !self.is_quoted(cell) {
             bail!(
@@ -184,18 +234,28 @@ impl Sheet {
 
 pub fn pairs(path: &Path, case: Case) -> Result<Vec<(String, String)>> {
     let read = || {
-        let (sheet, mut seen, mut pairs) = (Sheet::read(path)?, HashMap::new(), Vec::new());
+        let sheet = Sheet::read(path)?;
+        let mut seen = HashMap::new();
+        let mut pairs = Vec::new();
         for row in &sheet.rows {
-            let (old, new) = (sheet.exact_text(row, sheet.old)?, sheet.exact_text(row, sheet.new)?);
+            let old = sheet.exact_text(row, sheet.old)?;
+            let new = sheet.exact_text(row, sheet.new)?;
             if old.is_empty() {
                 bail!("line {}: the text to find is empty", row.line);
             }
             match seen.insert(
-                if case == Case::Any { old.to_lowercase() } else { old.clone() },
+                if case == Case::Any {
+                    old.to_lowercase()
+                } else {
+                    old.clone()
+                },
                 (row.line, new.clone()),
             ) {
                 Some((line, earlier)) if earlier != new => {
-                    bail!("lines {line} and {} give '{old}' different replacements", row.line)
+                    bail!(
+                        "lines {line} and {} give '{old}' different replacements",
+                        row.line
+                    )
                 }
                 Some(_) => {}
                 None => pairs.push((old, new)),
@@ -215,21 +275,26 @@ pub fn map(path: &Path) -> Result<Map> {
     for row in &sheet.rows {
         let [old, new] =
             [sheet.old, sheet.new].map(|column| unguarded(row.cells[column].trim()).to_owned());
-        let is_link =
-            sheet.cell(row, "rule").is_none_or(|rule| rule.eq_ignore_ascii_case(links::NAME))
-                && !matches!(
-                    sheet.cell(row, "reason"),
-                    Some(links::FILE_NAME_REASON | links::PATH_REASON)
-                );
+        let is_link = sheet
+            .cell(row, "rule")
+            .is_none_or(|rule| rule.eq_ignore_ascii_case(links::NAME))
+            && !matches!(
+                sheet.cell(row, "reason"),
+                Some(links::FILE_NAME_REASON | links::PATH_REASON)
+            );
         let action = sheet.cell(row, "action").map(str::to_lowercase);
-        map.hosts.extend(sheet.cell(row, "permalink").and_then(host_of));
+        map.hosts
+            .extend(sheet.cell(row, "permalink").and_then(host_of));
         if is_link && action.is_some() {
             map.hosts.extend(host_of(&old));
         }
         if !is_link || new.is_empty() {
             continue;
         }
-        if matches!(action.as_deref(), Some("fixed" | "would-fix" | "skipped" | "conflict")) {
+        if matches!(
+            action.as_deref(),
+            Some("fixed" | "would-fix" | "skipped" | "conflict")
+        ) {
             proposals += 1;
             continue;
         }
@@ -252,7 +317,9 @@ pub fn map(path: &Path) -> Result<Map> {
 }
 
 fn host_of(link: &str) -> Option<String> {
-    let (_, rest) = link.split_once("//").filter(|(scheme, _)| !scheme.contains('/'))?;
+    let (_, rest) = link
+        .split_once("//")
+        .filter(|(scheme, _)| !scheme.contains('/'))?;
     Some(rest.split(['/', '?']).next()?.to_lowercase())
 }
 
@@ -275,7 +342,11 @@ mod tests {
         let plain = "a.test/ü,b.test\n\"x, \"\"y\"\"\",\n";
         let tabs = "\u{FEFF}Old URL\tNew URL\r\na.test/ü\tb.test\r\n\"x, \"\"y\"\"\"\t\r\n";
         assert_eq!(
-            read(tabs.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>()),
+            read(
+                tabs.encode_utf16()
+                    .flat_map(u16::to_le_bytes)
+                    .collect::<Vec<_>>()
+            ),
             expected
         );
         for text in [

@@ -30,10 +30,18 @@ fn login_with(options: &LoginOptions, config: Option<&Config>) -> Result<Login> 
             let mistake =
                 Mistake::of_usage(format!("--db takes a server's URL, and {url} is a dump"));
             let meant = vec!["--dump".into(), url.into()];
-            return Err(mistake.corrected(Correction::Option { flag: "--db", meant }).into());
+            return Err(mistake
+                .corrected(Correction::Option {
+                    flag: "--db",
+                    meant,
+                })
+                .into());
         }
         let login = Login::from_url(url).map_err(|error| usage(error.to_string()))?;
-        Ok(Login { password: login.password.or_else(|| variable("MYSQL_PWD")), ..login })
+        Ok(Login {
+            password: login.password.or_else(|| variable("MYSQL_PWD")),
+            ..login
+        })
     };
     match (
         &options.db,
@@ -68,21 +76,32 @@ pub fn location(common: &Common) -> Result<Location> {
     let source = &common.source;
     let config = config(&common.login, source.dump.is_some())?;
     let database = match &source.dump {
-        Some(input) => {
-            Database::Dump { input: input.clone(), database: site.dump_database.clone() }
-        }
+        Some(input) => Database::Dump {
+            input: input.clone(),
+            database: site.dump_database.clone(),
+        },
         None => Database::Live(login_with(&common.login, config.as_ref())?),
     };
     let table_prefix = match (&source.table_prefix, &config) {
         (None, Some(config)) => config.table_prefix()?.map(str::to_owned),
         (given, _) => given.clone(),
     };
-    let home = site.home.as_ref().map(|home| Address::typed("--home", home)).transpose()?;
-    let home = home.map(|home| Address { scheme: home.scheme.or(Some("https".into())), ..home });
+    let home = site
+        .home
+        .as_ref()
+        .map(|home| Address::typed("--home", home))
+        .transpose()?;
+    let home = home.map(|home| Address {
+        scheme: home.scheme.or(Some("https".into())),
+        ..home
+    });
     Ok(Location {
         database,
         config,
         table_prefix,
-        overrides: Overrides { home, uploads: site.uploads.clone() },
+        overrides: Overrides {
+            home,
+            uploads: site.uploads.clone(),
+        },
     })
 }

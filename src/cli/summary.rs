@@ -14,11 +14,16 @@ use crate::site::Address;
 
 pub fn print(command: &Scan, job: &Job, summary: &Summary, early_warnings: &[String], out: Stream) {
     let common = command.common();
-    let (notes, next) = (notes(job, summary), next_steps(job, summary));
+    let notes = notes(job, summary);
+    let next = next_steps(job, summary);
     let advise = |out: Stream| {
-        notes.iter().for_each(|note| out.line(&terminal::plain(note)));
+        for note in notes.iter() {
+            out.line(&terminal::plain(note));
+        }
         out.line(&format!("\n{STRONG}Next{STRONG:#}"));
-        next.iter().for_each(|step| out.line(&format!("  {}", terminal::plain(step))));
+        for step in next.iter() {
+            out.line(&format!("  {}", terminal::plain(step)));
+        }
     };
     match (common.output.format, command) {
         _ if common.output.quiet => {}
@@ -37,16 +42,23 @@ pub fn print(command: &Scan, job: &Job, summary: &Summary, early_warnings: &[Str
             return advise(out);
         }
     }
-    summary
+    for warning in summary
         .notices
         .iter()
         .cloned()
         .chain(warnings(job, summary))
-        .for_each(|warning| terminal::warning(&warning));
+    {
+        terminal::warning(&warning);
+    }
 }
 
 fn headline(command: &Scan, job: &Job, summary: &Summary) -> String {
-    let Tally { rows_changed, rows_scanned, files_imported, .. } = summary.tally;
+    let Tally {
+        rows_changed,
+        rows_scanned,
+        files_imported,
+        ..
+    } = summary.tally;
     let total = summary.tally.total();
     let changes = format!(
         "{} in {rows_changed} of {}",
@@ -59,16 +71,28 @@ fn headline(command: &Scan, job: &Job, summary: &Summary) -> String {
         }
         (Scan::Export(arguments), _) => {
             let counts = Vec::from_iter(
-                summary.tally.exported.iter().map(|(kind, count)| format!("{kind} {count}")),
+                summary
+                    .tally
+                    .exported
+                    .iter()
+                    .map(|(kind, count)| format!("{kind} {count}")),
             )
             .join(", ");
             format!(
                 "{}: {counts}.",
-                if arguments.common.run.dry_run { "Dry run: would export" } else { "Exported" }
+                if arguments.common.run.dry_run {
+                    "Dry run: would export"
+                } else {
+                    "Exported"
+                }
             )
         }
         (Scan::Search(_), _) => {
-            format!("Found it {} in {}.", count(total.found, "time"), count(rows_scanned, "row"))
+            format!(
+                "Found it {} in {}.",
+                count(total.found, "time"),
+                count(rows_scanned, "row")
+            )
         }
         (Scan::Media(Media::Audit { .. }), _) => format!(
             "{} in {}. Nothing was changed.",
@@ -80,7 +104,10 @@ fn headline(command: &Scan, job: &Job, summary: &Summary) -> String {
             count(files_imported, "file")
         ),
         (Scan::Media(Media::Import { .. }), false) => {
-            format!("Imported {}, and changed {changes}.", count(files_imported, "file"))
+            format!(
+                "Imported {}, and changed {changes}.",
+                count(files_imported, "file")
+            )
         }
         (_, true) => format!("Dry run: would change {changes}."),
         (_, false) => format!("Changed {changes}."),
@@ -95,7 +122,11 @@ fn notes(job: &Job, summary: &Summary) -> Vec<String> {
         .map(|(reason, count)| format!("Left {count}: {reason}."))
         .collect();
     notes.extend(
-        summary.tally.skipped.iter().map(|(reason, count)| format!("Skipped {count}: {reason}.")),
+        summary
+            .tally
+            .skipped
+            .iter()
+            .map(|(reason, count)| format!("Skipped {count}: {reason}.")),
     );
     let background = summary.tally.background;
     if background.fixed + background.doubtful() > 0 {
@@ -114,11 +145,17 @@ fn notes(job: &Job, summary: &Summary) -> Vec<String> {
         ));
     }
     if !summary.overlooked.is_empty() {
-        let (names, more) = (
-            Vec::from_iter(summary.overlooked.iter().take(3).cloned()).join(", "),
-            if summary.overlooked.len() > 3 { ", …" } else { "" },
-        );
-        let flags = if summary.is_network { "--network or --all-tables" } else { "--all-tables" };
+        let names = Vec::from_iter(summary.overlooked.iter().take(3).cloned()).join(", ");
+        let more = if summary.overlooked.len() > 3 {
+            ", …"
+        } else {
+            ""
+        };
+        let flags = if summary.is_network {
+            "--network or --all-tables"
+        } else {
+            "--all-tables"
+        };
         notes.push(format!(
             "Not scanned: {} outside this site ({names}{more}); see {flags}.",
             count(summary.overlooked.len() as u64, "table")
@@ -128,10 +165,7 @@ fn notes(job: &Job, summary: &Summary) -> Vec<String> {
         notes.push("There is no uploads folder, so only the media library showed which files exist; --uploads DIR gives one.".into());
     }
     if summary.tally.posts_of_filtered_authors > 0 {
-        notes.push(format!(
-            "Changed posts whose author lacks unfiltered_html: {}. That author's next save strips the chart; running this again then restores it.",
-            summary.tally.posts_of_filtered_authors
-        ));
+        notes.push(format!("Changed posts whose author lacks unfiltered_html: {}. That author's next save strips the chart; running this again then restores it.", summary.tally.posts_of_filtered_authors));
     }
     notes.extend(summary.notices.iter().cloned());
     notes
@@ -157,21 +191,31 @@ fn warnings(job: &Job, summary: &Summary) -> Vec<String> {
             "was interrupted"
         };
         // What went into a pipe cannot be added to.
-        let is_piped = job.output.as_ref().is_some_and(|export| export.path.as_os_str() == "-");
+        let is_piped = job
+            .output
+            .as_ref()
+            .is_some_and(|export| export.path.as_os_str() == "-");
         let or_start = summary
             .start_after_id
             .as_ref()
             .filter(|_| !is_piped)
             .map(|position| format!(", or with --start-after-id {}", quoted(position)));
-        warnings
-            .push(format!("The run {how}. Go on with --resume{}", or_start.unwrap_or_default()));
+        warnings.push(format!(
+            "The run {how}. Go on with --resume{}",
+            or_start.unwrap_or_default()
+        ));
     }
     warnings
 }
 
 fn next_steps(job: &Job, summary: &Summary) -> Vec<String> {
-    let (tally, folder, total) = (&summary.tally, &summary.folder, summary.tally.total());
-    let mut steps = vec![format!("Review {}", folder.path.join(review::NAME).display())];
+    let tally = &summary.tally;
+    let folder = &summary.folder;
+    let total = summary.tally.total();
+    let mut steps = vec![format!(
+        "Review {}",
+        folder.path.join(review::NAME).display()
+    )];
     steps.extend(warnings(job, summary));
     let mut hosts: Vec<_> = tally.other_hosts.iter().collect();
     hosts.sort_by_key(|(_, count)| std::cmp::Reverse(**count));
@@ -248,9 +292,16 @@ fn next_steps(job: &Job, summary: &Summary) -> Vec<String> {
 fn config_advice(job: &Job, old: &Address, new: &Address, summary: &Summary) -> Option<String> {
     let mut changes = Vec::new();
     // Only the network's own address is in wp-config.php, and not that of one of its sites.
-    let network_row = summary.tally.columns.get(&format!("{}site", summary.table_prefix));
+    let network_row = summary
+        .tally
+        .columns
+        .get(&format!("{}site", summary.table_prefix));
     if network_row.is_some_and(|columns| columns.values().any(|counts| counts.cells_changed > 0)) {
-        let folder = summary.home.as_ref().and_then(|home| old.path_to(home)).unwrap_or_default();
+        let folder = summary
+            .home
+            .as_ref()
+            .and_then(|home| old.path_to(home))
+            .unwrap_or_default();
         changes.push(format!(
             "set DOMAIN_CURRENT_SITE to '{}' and PATH_CURRENT_SITE to '{}{folder}/'",
             new.host, new.path
@@ -276,7 +327,9 @@ fn config_advice(job: &Job, old: &Address, new: &Address, summary: &Summary) -> 
     if !found.is_empty() {
         changes.push(format!("move {} to {new}", found.join(", ")));
     } else if !summary.is_network {
-        changes.push(format!("if WP_HOME or WP_SITEURL names {old}, move it to {new}"));
+        changes.push(format!(
+            "if WP_HOME or WP_SITEURL names {old}, move it to {new}"
+        ));
     }
     (!changes.is_empty()).then(|| format!("In wp-config.php, {}", changes.join("; ")))
 }

@@ -20,8 +20,13 @@ use crate::steps::{CheckCharts, Import, ListUnlistedFiles};
 use crate::{datawrapper, export};
 
 /// The rules that `repair --with` can add.
-pub const FURTHER_RULES: [&str; 5] =
-    [lengths::NAME, text::NAME, permalinks::NAME, https::NAME, players::NAME];
+pub const FURTHER_RULES: [&str; 5] = [
+    lengths::NAME,
+    text::NAME,
+    permalinks::NAME,
+    https::NAME,
+    players::NAME,
+];
 /// The name under which a run's folder keeps its `--pairs` file.
 pub const KEPT_PAIRS: &str = "pairs.csv";
 /// Characters on each side of what a search finds.
@@ -69,12 +74,18 @@ impl Task {
                 task.add_links(links)?;
                 task.add_embeds(embeds)?;
                 task.add_audit();
-                task.rules.extend(FURTHER_RULES.iter().chain(&[dead_embeds::NAME, former::NAME]));
+                task.rules.extend(
+                    FURTHER_RULES
+                        .iter()
+                        .chain(&[dead_embeds::NAME, former::NAME]),
+                );
             }
             Scan::Text(_) => task.rules.push(text::NAME),
             Scan::Https(_) => task.rules.push(https::NAME),
             Scan::Players(_) => task.rules.push(players::NAME),
-            Scan::Permalinks { old_host, extra, .. } => {
+            Scan::Permalinks {
+                old_host, extra, ..
+            } => {
                 task.rules.push(permalinks::NAME);
                 task.settings.links.old_hosts = old_hosts(old_host)?;
                 task.redirects = redirects(extra);
@@ -83,7 +94,12 @@ impl Task {
             Scan::Search(arguments) => task.add_search(arguments)?,
             // Its task is that of the run that it applies.
             Scan::Apply(_) => {}
-            Scan::Repair { links, embeds, with, .. } => {
+            Scan::Repair {
+                links,
+                embeds,
+                with,
+                ..
+            } => {
                 task.rules.extend(
                     FURTHER_RULES
                         .iter()
@@ -99,7 +115,13 @@ impl Task {
                 task.only_reads = true;
             }
             Scan::SearchReplace(arguments) => task.add_replace(arguments)?,
-            Scan::Move { old_url, new_url, www, relative, .. } => {
+            Scan::Move {
+                old_url,
+                new_url,
+                www,
+                relative,
+                ..
+            } => {
                 task.rules.push(address::NAME);
                 task.settings.address = Some(address::Settings {
                     old: Address::typed("OLD_URL", old_url)?,
@@ -115,7 +137,12 @@ impl Task {
                     "media import needs a live database, since it adds rows; import the dump, then give --path or --db",
                 ));
             }
-            Scan::Media(Media::Import { folders, into, links, .. }) => {
+            Scan::Media(Media::Import {
+                folders,
+                into,
+                links,
+                ..
+            }) => {
                 task.add_links(links)?;
                 task.steps.push(Box::new(Import {
                     folders: folders.clone(),
@@ -135,7 +162,12 @@ impl Task {
 
     fn add_export(
         &mut self,
-        ExportArguments { target, links, embeds, common }: &ExportArguments,
+        ExportArguments {
+            target,
+            links,
+            embeds,
+            common,
+        }: &ExportArguments,
     ) -> Result<()> {
         if common.run.resume {
             return Err(usage(
@@ -158,12 +190,21 @@ impl Task {
     }
 
     fn add_search(&mut self, arguments: &SearchArguments) -> Result<()> {
-        let SearchArguments { text, ignore_case, regex, common } = arguments;
+        let SearchArguments {
+            text,
+            ignore_case,
+            regex,
+            common,
+        } = arguments;
         let mut rule = if *regex {
             replace::Replace::pattern(text, "", if *ignore_case { "iu" } else { "u" }, None)
                 .map_err(|error| usage(format!("{error:#}")))?
         } else {
-            let case = if *ignore_case { replace::Case::Any } else { replace::Case::Exact };
+            let case = if *ignore_case {
+                replace::Case::Any
+            } else {
+                replace::Case::Exact
+            };
             replace::Replace::texts(vec![(text.clone(), String::new())], case)?
         };
         rule.only_finds = true;
@@ -181,7 +222,9 @@ impl Task {
     }
 
     fn add_replace(&mut self, arguments: &SearchReplace) -> Result<()> {
-        let Some((rule, tables)) = arguments.rule()? else { return Ok(()) };
+        let Some((rule, tables)) = arguments.rule()? else {
+            return Ok(());
+        };
         self.rules.push(replace::NAME);
         self.settings.replace = Some(rule);
         self.tables = tables;
@@ -194,11 +237,16 @@ impl Task {
                 .map(|pairs| (KEPT_PAIRS, pairs)),
         );
         self.output = arguments.export()?;
-        self.reads.extend(
-            arguments.pairs.clone().map(|file| NamedFile { flag: "--pairs", path: file.0 }),
-        );
+        self.reads
+            .extend(arguments.pairs.clone().map(|file| NamedFile {
+                flag: "--pairs",
+                path: file.0,
+            }));
         self.writes
-            .extend(arguments.display.log.clone().map(|path| NamedFile { flag: "--log", path }));
+            .extend(arguments.display.log.clone().map(|path| NamedFile {
+                flag: "--log",
+                path,
+            }));
         Ok(())
     }
 
@@ -216,8 +264,10 @@ impl Task {
                 .unwrap_or_default(),
             ..links::Settings::default()
         };
-        self.reads
-            .extend(options.map.clone().map(|file| NamedFile { flag: "--map", path: file.0 }));
+        self.reads.extend(options.map.clone().map(|file| NamedFile {
+            flag: "--map",
+            path: file.0,
+        }));
         self.redirects = redirects(&options.extra);
         Ok(())
     }
@@ -225,7 +275,9 @@ impl Task {
     fn add_embeds(&mut self, options: &EmbedOptions) -> Result<()> {
         let address = |flag: &str, url: &str| match url::Url::parse(url) {
             Ok(parsed) if matches!(parsed.scheme(), "http" | "https") => Ok(url.to_owned()),
-            _ => Err(usage(format!("{flag} '{url}' is not an http or https address"))),
+            _ => Err(usage(format!(
+                "{flag} '{url}' is not an http or https address"
+            ))),
         };
         let service = datawrapper::Settings {
             api: address("--datawrapper-api", &options.service.datawrapper_api)?,
@@ -237,8 +289,11 @@ impl Task {
             wants_iframe: options.style == Style::Iframe,
         };
         self.rules.push(embeds::NAME);
-        self.settings.embeds.style =
-            if service.wants_iframe { embeds::Style::Iframe } else { embeds::Style::Script };
+        self.settings.embeds.style = if service.wants_iframe {
+            embeds::Style::Iframe
+        } else {
+            embeds::Style::Script
+        };
         self.settings.embeds.convert_oembeds = options.convert_oembeds;
         if !options.offline {
             self.steps.push(Box::new(CheckCharts(service)));
@@ -248,7 +303,10 @@ impl Task {
 }
 
 fn old_hosts(typed: &[String]) -> Result<Vec<Address>> {
-    typed.iter().map(|host| Ok(Address::typed("--old-host", host)?)).collect()
+    typed
+        .iter()
+        .map(|host| Ok(Address::typed("--old-host", host)?))
+        .collect()
 }
 
 fn redirects(options: &RedirectOptions) -> Option<Server> {

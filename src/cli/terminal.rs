@@ -59,8 +59,10 @@ pub fn without_password(message: &str) -> String {
 }
 
 pub fn error(message: &str) {
-    Stream::Stderr
-        .line(&format!("{BAD}error:{BAD:#} {}", plain_keeping(&without_password(message), "\n")));
+    Stream::Stderr.line(&format!(
+        "{BAD}error:{BAD:#} {}",
+        plain_keeping(&without_password(message), "\n")
+    ));
 }
 
 /// What is worth knowing, and no cause for worry. `--quiet` leaves it out.
@@ -112,7 +114,9 @@ impl Stream {
 
     /// Boxed on a terminal, and tab-separated in a pipe.
     pub fn table(self, header: &[&str], rows: &[Vec<String>]) {
-        let rows = rows.iter().map(|row| row.iter().map(|cell| plain(cell)).collect::<Vec<_>>());
+        let rows = rows
+            .iter()
+            .map(|row| row.iter().map(|cell| plain(cell)).collect::<Vec<_>>());
         let is_terminal = if self == Self::Stdout {
             std::io::stdout().is_terminal()
         } else {
@@ -120,7 +124,11 @@ impl Stream {
         };
         if is_terminal {
             self.line(
-                &Table::new().load_style(BOXED).set_header(header).add_rows(rows).to_string(),
+                &Table::new()
+                    .load_style(BOXED)
+                    .set_header(header)
+                    .add_rows(rows)
+                    .to_string(),
             );
         } else {
             self.line(

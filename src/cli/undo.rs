@@ -72,7 +72,11 @@ pub fn run(arguments: &UndoArguments) -> Result<Exit> {
         terminal::warning("The undo was interrupted. Run it again to finish it.");
         return Ok(Exit::Interrupted);
     }
-    Ok(if undone.left_count > 0 { Exit::LeftWork } else { Exit::Finished })
+    Ok(if undone.left_count > 0 {
+        Exit::LeftWork
+    } else {
+        Exit::Finished
+    })
 }
 
 fn print(undone: &Undone) {
@@ -84,16 +88,28 @@ fn print(undone: &Undone) {
         .left
         .iter()
         .map(|left| {
-            vec![left.table.clone(), left.key.clone(), left.column.clone(), left.reason.clone()]
+            vec![
+                left.table.clone(),
+                left.key.clone(),
+                left.column.clone(),
+                left.reason.clone(),
+            ]
         })
         .collect();
     if !rows.is_empty() {
         out.table(&["table", "key", "column", "left because"], &rows);
     }
-    let (restored, removed) =
-        if undone.dry_run { ("Dry run: would restore", "remove") } else { ("Restored", "removed") };
-    let attachments = (undone.attachments_removed > 0)
-        .then(|| format!(", and {removed} {}", count(undone.attachments_removed, "attachment")));
+    let (restored, removed) = if undone.dry_run {
+        ("Dry run: would restore", "remove")
+    } else {
+        ("Restored", "removed")
+    };
+    let attachments = (undone.attachments_removed > 0).then(|| {
+        format!(
+            ", and {removed} {}",
+            count(undone.attachments_removed, "attachment")
+        )
+    });
     out.line(&format!(
         "{restored} {} of run {}{}.",
         count(undone.cells_restored, "cell"),

@@ -9,9 +9,10 @@ const COMMAND: &str = "search-replace";
 pub fn normalize(mut arguments: Vec<OsString>, definition: &Command) -> Vec<OsString> {
     let is_option = |argument: &&OsString| argument.as_encoded_bytes().starts_with(b"--");
     let leading_options = arguments.iter().skip(1).take_while(is_option).count();
-    let (Some(name), Some(command)) =
-        (arguments.get(leading_options + 1), definition.find_subcommand(COMMAND))
-    else {
+    let (Some(name), Some(command)) = (
+        arguments.get(leading_options + 1),
+        definition.find_subcommand(COMMAND),
+    ) else {
         return arguments;
     };
     if name != COMMAND {
@@ -34,8 +35,9 @@ pub fn normalize(mut arguments: Vec<OsString>, definition: &Command) -> Vec<OsSt
             positional.extend(rest.by_ref());
             break;
         }
-        let (name, value) =
-            option.split_once('=').map_or((option, None), |(name, value)| (name, Some(value)));
+        let (name, value) = option
+            .split_once('=')
+            .map_or((option, None), |(name, value)| (name, Some(value)));
         let known = command.get_arguments().find(|known| is_named(known, name));
         let is_switch = known.is_some_and(|known| !known.get_action().takes_values());
         match value {
@@ -56,5 +58,7 @@ pub fn normalize(mut arguments: Vec<OsString>, definition: &Command) -> Vec<OsSt
 
 fn is_named(option: &Arg, name: &str) -> bool {
     option.get_long() == Some(name)
-        || option.get_all_aliases().is_some_and(|aliases| aliases.contains(&name))
+        || option
+            .get_all_aliases()
+            .is_some_and(|aliases| aliases.contains(&name))
 }

@@ -38,7 +38,12 @@ enum Part<'a> {
 }
 
 fn parse(text: &str) -> Result<Vec<Part<'_>>, TooDeep> {
-    let root = Block { name: "", attributes: "", span: 0..text.len(), parts: Vec::new() };
+    let root = Block {
+        name: "",
+        attributes: "",
+        span: 0..text.len(),
+        parts: Vec::new(),
+    };
     let mut open = vec![root];
     let mut done = 0;
     for start in memchr::memmem::find_iter(text.as_bytes(), "<!--") {
@@ -46,10 +51,15 @@ fn parse(text: &str) -> Result<Vec<Part<'_>>, TooDeep> {
         else {
             continue;
         };
-        let Some(end) = markup::comment_end(text.as_bytes(), start) else { break };
+        let Some(end) = markup::comment_end(text.as_bytes(), start) else {
+            break;
+        };
         add(&mut open, Part::Html(&text[done..start]));
         done = end;
-        let inner = text.get(delimiter.rest..end - "-->".len()).unwrap_or_default().trim();
+        let inner = text
+            .get(delimiter.rest..end - "-->".len())
+            .unwrap_or_default()
+            .trim();
         let name = text[delimiter.name].trim_start_matches("core/");
         let block = Block {
             name,
@@ -85,7 +95,13 @@ fn close(open: &mut Vec<Block>, end: usize) {
     if open.len() > 1
         && let Some(block) = open.pop()
     {
-        add(open, Part::Block(Block { span: block.span.start..end, ..block }));
+        add(
+            open,
+            Part::Block(Block {
+                span: block.span.start..end,
+                ..block
+            }),
+        );
     }
 }
 
@@ -151,7 +167,9 @@ impl Renderer<'_, '_> {
             }
         };
         if !is_shown {
-            self.html += &self.source.placeholder("block", name, &text[block.span.clone()]);
+            self.html += &self
+                .source
+                .placeholder("block", name, &text[block.span.clone()]);
         }
         Ok(())
     }
@@ -159,11 +177,17 @@ impl Renderer<'_, '_> {
     fn own_html(&mut self, block: &Block, text: &str) -> Result<(), TooDeep> {
         let start = self.html.len();
         let makes_paragraphs = block.name == "shortcode";
-        self.html += if makes_paragraphs { "<div data-wpmend-paragraphs>" } else { "" };
+        self.html += if makes_paragraphs {
+            "<div data-wpmend-paragraphs>"
+        } else {
+            ""
+        };
         self.parts(&block.parts, text)?;
         self.html += if makes_paragraphs { "</div>" } else { "" };
-        if let Some((_, overrides)) =
-            self.patterns.last().filter(|_| block.attributes.contains("pattern-overrides"))
+        if let Some((_, overrides)) = self
+            .patterns
+            .last()
+            .filter(|_| block.attributes.contains("pattern-overrides"))
         {
             let attributes: Value = serde_json::from_str(block.attributes).unwrap_or_default();
             let values = &overrides[attributes["metadata"]["name"].as_str().unwrap_or_default()];
@@ -177,12 +201,16 @@ impl Renderer<'_, '_> {
         let id = attributes["ref"].as_u64().unwrap_or(0);
         let library = self.source.library;
         let is_circle = self.patterns.iter().any(|(shown, _)| *shown == id);
-        let Some(text) =
-            library.pattern(id).filter(|_| !is_circle && self.patterns_shown < MAX_PATTERNS)
+        let Some(text) = library
+            .pattern(id)
+            .filter(|_| !is_circle && self.patterns_shown < MAX_PATTERNS)
         else {
             return Ok(false);
         };
-        let overrides = attributes.get_mut("content").map(Value::take).unwrap_or_default();
+        let overrides = attributes
+            .get_mut("content")
+            .map(Value::take)
+            .unwrap_or_default();
         // With overrides it is this post's own text, and no longer shared.
         self.html += &if overrides.is_null() {
             format!("<div data-wpmend-pattern=\"{id}\">")
@@ -205,7 +233,10 @@ impl Renderer<'_, '_> {
         let Ok(notes) = serde_json::from_str::<Vec<Footnote>>(self.source.footnotes) else {
             return false;
         };
-        let items: String = notes.iter().map(|note| format!("<li>{}</li>", note.content)).collect();
+        let items: String = notes
+            .iter()
+            .map(|note| format!("<li>{}</li>", note.content))
+            .collect();
         self.html += &format!("<ol>{items}</ol>");
         true
     }
@@ -214,14 +245,22 @@ impl Renderer<'_, '_> {
         let own: String = block
             .parts
             .iter()
-            .filter_map(|part| if let Part::Html(html) = part { Some(*html) } else { None })
+            .filter_map(|part| {
+                if let Part::Html(html) = part {
+                    Some(*html)
+                } else {
+                    None
+                }
+            })
             .collect();
         let in_html = own
             .lines()
             .map(str::trim)
             .find(|line| line.starts_with("http") && !line.contains([' ', '<']))
             .map(htmlize::unescape);
-        let Some(url) = in_html.as_deref().or(attributes["url"].as_str()) else { return false };
+        let Some(url) = in_html.as_deref().or(attributes["url"].as_str()) else {
+            return false;
+        };
         let caption = own
             .find("<figcaption")
             .zip(own.rfind("</figcaption>"))
@@ -242,7 +281,9 @@ fn with_overrides(html: &str, values: &Value) -> String {
         let opener = format!(" {name}=\"");
         let start = html.find(&opener).map(|at| at + opener.len());
         if let (Some(value), Some(start)) = (value.as_str(), start) {
-            let end = html[start..].find('"').map_or(start, |length| start + length);
+            let end = html[start..]
+                .find('"')
+                .map_or(start, |length| start + length);
             html.replace_range(start..end, &htmlize::escape_attribute(value));
         }
     };
@@ -251,11 +292,16 @@ fn with_overrides(html: &str, values: &Value) -> String {
     set_attribute("alt", &values["alt"]);
     let (text, inner) = match values["text"].as_str() {
         Some(label) => (Some(label), html.find("<a").zip(html.rfind("</a"))),
-        None => (values["content"].as_str(), html.find('<').zip(html.rfind("</"))),
+        None => (
+            values["content"].as_str(),
+            html.find('<').zip(html.rfind("</")),
+        ),
     };
     if let (Some(text), Some((tag, end))) = (text, inner)
-        && let Some(start) =
-            html[tag..].find('>').map(|length| tag + length + 1).filter(|start| *start <= end)
+        && let Some(start) = html[tag..]
+            .find('>')
+            .map(|length| tag + length + 1)
+            .filter(|start| *start <= end)
     {
         html.replace_range(start..end, text);
     }

@@ -29,10 +29,17 @@ pub fn parse(
     let mut source = Source::new(post, footnotes, library);
     // WordPress makes no paragraphs in a post that has any block.
     let has_blocks = text.contains("<!-- wp:");
-    let rendered = if has_blocks { blocks::render(text, &mut source)? } else { text.to_owned() };
+    let rendered = if has_blocks {
+        blocks::render(text, &mut source)?
+    } else {
+        text.to_owned()
+    };
     let expanded = shortcodes::expand(&rendered, &mut source);
-    let line_breaks =
-        if has_blocks { html::LineBreaks::Space } else { html::LineBreaks::Paragraphs };
+    let line_breaks = if has_blocks {
+        html::LineBreaks::Space
+    } else {
+        html::LineBreaks::Paragraphs
+    };
     html::read(&expanded, line_breaks, source.into_nodes())
 }
 

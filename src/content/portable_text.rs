@@ -91,7 +91,14 @@ impl Writer<'_> {
     /// For a body at this level of a document's JSON.
     pub fn nested(&mut self, nodes: &[Node], level: usize) -> Value {
         let mut out = Vec::new();
-        self.add_all(nodes, Setting { level, ..Setting::default() }, &mut out);
+        self.add_all(
+            nodes,
+            Setting {
+                level,
+                ..Setting::default()
+            },
+            &mut out,
+        );
         keyed(out)
     }
 
@@ -104,7 +111,8 @@ impl Writer<'_> {
     fn add(&mut self, node: &Node, setting: Setting, out: &mut Vec<Value>) {
         let has_room = |levels: usize| setting.level + levels <= MAX_LEVEL;
         let is_plain = |body: &[Node]| {
-            body.iter().all(|node| matches!(node, Node::Text { heading: None, .. }))
+            body.iter()
+                .all(|node| matches!(node, Node::Text { heading: None, .. }))
         };
         match node {
             Node::Text { heading, inlines } => out.push(self.block(*heading, inlines, setting)),
@@ -113,7 +121,10 @@ impl Writer<'_> {
                     self.add_item(
                         item,
                         *is_ordered,
-                        Setting { list_level: setting.list_level + 1, ..setting },
+                        Setting {
+                            list_level: setting.list_level + 1,
+                            ..setting
+                        },
                         out,
                     );
                 }
@@ -122,7 +133,10 @@ impl Writer<'_> {
             Node::Quote { body, citation }
                 if (citation.is_empty() && is_plain(body)) || !has_room(2) =>
             {
-                let quoted = Setting { is_quoted: true, ..setting };
+                let quoted = Setting {
+                    is_quoted: true,
+                    ..setting
+                };
                 self.add_all(body, quoted, out);
                 out.extend((!citation.is_empty()).then(|| self.block(None, citation, quoted)));
             }
@@ -140,7 +154,11 @@ impl Writer<'_> {
                 ));
             }
             Node::Details { summary, body } => {
-                let inlines = [Inline { text: summary.clone(), marks: Marks::STRONG, link: None }];
+                let inlines = [Inline {
+                    text: summary.clone(),
+                    marks: Marks::STRONG,
+                    link: None,
+                }];
                 out.extend((!summary.is_empty()).then(|| self.block(None, &inlines, setting)));
                 self.add_all(body, setting, out);
             }
@@ -168,7 +186,13 @@ impl Writer<'_> {
         let mut inlines: Vec<Inline> = Vec::new();
         let mut item_heading = None;
         let mut rest = item;
-        while let [Node::Text { heading, inlines: more }, after @ ..] = rest
+        while let [
+            Node::Text {
+                heading,
+                inlines: more,
+            },
+            after @ ..,
+        ] = rest
             && (inlines.is_empty() || *heading == item_heading)
         {
             if let Some(last) = inlines.last_mut() {
@@ -186,10 +210,27 @@ impl Writer<'_> {
         }
         // Without an item of its own, a nested list takes this one's level.
         let list_level = setting.list_level - usize::from(inlines.is_empty());
-        let (lists, others) =
-            rest.split_at(rest.iter().take_while(|node| matches!(node, Node::List { .. })).count());
-        self.add_all(lists, Setting { list_level, ..setting }, out);
-        self.add_all(others, Setting { list_level: 0, ..setting }, out);
+        let (lists, others) = rest.split_at(
+            rest.iter()
+                .take_while(|node| matches!(node, Node::List { .. }))
+                .count(),
+        );
+        self.add_all(
+            lists,
+            Setting {
+                list_level,
+                ..setting
+            },
+            out,
+        );
+        self.add_all(
+            others,
+            Setting {
+                list_level: 0,
+                ..setting
+            },
+            out,
+        );
     }
 
     fn block(&mut self, heading: Option<u8>, inlines: &[Inline], setting: Setting) -> Value {
@@ -214,7 +255,12 @@ impl Writer<'_> {
         }
         let style = match heading {
             Some(level) => format!("h{level}"),
-            None => if setting.is_quoted { "blockquote" } else { "normal" }.to_owned(),
+            None => if setting.is_quoted {
+                "blockquote"
+            } else {
+                "normal"
+            }
+            .to_owned(),
         };
         let mut block = object("block", [("style", style.into())]);
         block["children"] = keyed(spans.into_iter().map(span).collect());
@@ -225,14 +271,21 @@ impl Writer<'_> {
     /// A `link`, an `internalLink` or a `fileLink`.
     pub fn link(&mut self, link: &Link) -> Value {
         let blank = ("blank", link.opens_new_tab.into());
-        let anchor = ("anchor", link.href.split_once('#').map(|(_, anchor)| anchor).into());
+        let anchor = (
+            "anchor",
+            link.href.split_once('#').map(|(_, anchor)| anchor).into(),
+        );
         if let Some(reference) = self.targets.document(&link.href) {
             return object("internalLink", [("reference", reference), anchor, blank]);
         }
         match self.targets.asset(&link.href, AssetKind::File) {
             Some(asset) => object(
                 "fileLink",
-                [("file", object("file", [("_sanityAsset", asset.into())])), anchor, blank],
+                [
+                    ("file", object("file", [("_sanityAsset", asset.into())])),
+                    anchor,
+                    blank,
+                ],
             ),
             None => object("link", [("href", link.href.as_str().into()), blank]),
         }
@@ -240,7 +293,9 @@ impl Writer<'_> {
 
     /// A field has one type, which here has the fields of all three.
     pub fn link_field(&mut self, link: Option<&Link>) -> Value {
-        let Some(mut value) = link.map(|link| self.link(link)) else { return Value::Null };
+        let Some(mut value) = link.map(|link| self.link(link)) else {
+            return Value::Null;
+        };
         value["_type"] = "anyLink".into();
         value
     }
@@ -255,7 +310,10 @@ impl Writer<'_> {
         if !inlines.is_empty() {
             object[plain] = plain_text(inlines).into();
         }
-        if inlines.iter().any(|inline| inline.link.is_some() || inline.marks != Marks::default()) {
+        if inlines
+            .iter()
+            .any(|inline| inline.link.is_some() || inline.marks != Marks::default())
+        {
             object[rich] = keyed(vec![self.block(None, inlines, Setting::default())]);
         }
         object
@@ -267,7 +325,11 @@ impl Writer<'_> {
 
     /// An `image` or a `file` that has the asset, or else its address.
     pub fn asset(&mut self, url: &str, kind: AssetKind) -> Value {
-        let name = if kind == AssetKind::Image { "image" } else { "file" };
+        let name = if kind == AssetKind::Image {
+            "image"
+        } else {
+            "file"
+        };
         match self.targets.asset(url, kind) {
             Some(asset) => object(name, [("_sanityAsset", asset.into())]),
             None => object(name, [("url", url.into())]),
@@ -286,8 +348,10 @@ impl Writer<'_> {
     }
 
     fn table(&mut self, rows: &[Vec<TableCell>], caption: &[Inline], level: usize) -> Value {
-        let header_rows =
-            rows.iter().take_while(|row| row.iter().all(|cell| cell.is_header)).count();
+        let header_rows = rows
+            .iter()
+            .take_while(|row| row.iter().all(|cell| cell.is_header))
+            .count();
         let span = |count: u32| json!((count > 1).then_some(count));
         let mut values = Vec::new();
         for (at, row) in rows.iter().enumerate() {
@@ -303,15 +367,28 @@ impl Writer<'_> {
                     ],
                 )
             };
-            values.push(object("row", [("cells", keyed(row.iter().map(cell).collect()))]));
+            values.push(object(
+                "row",
+                [("cells", keyed(row.iter().map(cell).collect()))],
+            ));
         }
-        let table = object("table", [("headerRows", header_rows.into()), ("rows", keyed(values))]);
+        let table = object(
+            "table",
+            [("headerRows", header_rows.into()), ("rows", keyed(values))],
+        );
         self.with_caption(table, caption)
     }
 
     fn player(&mut self, player: &Player) -> Value {
-        let sources = player.sources.iter().map(|url| self.asset(url, AssetKind::File)).collect();
-        let poster = player.poster.as_ref().map(|url| self.asset(url, AssetKind::Image));
+        let sources = player
+            .sources
+            .iter()
+            .map(|url| self.asset(url, AssetKind::File))
+            .collect();
+        let poster = player
+            .poster
+            .as_ref()
+            .map(|url| self.asset(url, AssetKind::Image));
         let value = object(
             if player.is_video { "video" } else { "audio" },
             [("sources", keyed(sources)), ("poster", poster.into())],
@@ -321,11 +398,24 @@ impl Writer<'_> {
 
     fn leaf(&mut self, node: &Node) -> Value {
         match node {
-            Node::Code { code, language, links } => {
-                let links = keyed(links.iter().map(|link| self.link_field(Some(link))).collect());
+            Node::Code {
+                code,
+                language,
+                links,
+            } => {
+                let links = keyed(
+                    links
+                        .iter()
+                        .map(|link| self.link_field(Some(link)))
+                        .collect(),
+                );
                 object(
                     "code",
-                    [("code", json!(code)), ("language", json!(language)), ("links", links)],
+                    [
+                        ("code", json!(code)),
+                        ("language", json!(language)),
+                        ("links", links),
+                    ],
                 )
             }
             Node::Image(image) => self.image(image),
@@ -341,7 +431,10 @@ impl Writer<'_> {
             }
             Node::Button { label, link } => object(
                 "button",
-                [("label", json!(label)), ("link", self.link_field(link.as_ref()))],
+                [
+                    ("label", json!(label)),
+                    ("link", self.link_field(link.as_ref())),
+                ],
             ),
             Node::Embed { url, caption } => {
                 self.with_caption(object("embed", [("url", json!(url))]), caption)
@@ -352,7 +445,11 @@ impl Writer<'_> {
             ),
             Node::Placeholder { kind, name, source } => object(
                 "html",
-                [("kind", json!(kind)), ("name", json!(name)), ("html", json!(source))],
+                [
+                    ("kind", json!(kind)),
+                    ("name", json!(name)),
+                    ("html", json!(source)),
+                ],
             ),
             Node::Foreign(value) => value.clone(),
             _ => object("horizontal-rule", []),

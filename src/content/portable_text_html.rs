@@ -26,7 +26,9 @@ fn list<'a>(object: &'a Value, field: &str) -> &'a [Value] {
 
 /// Nothing in it is read again as a shortcode or as an address to embed.
 fn escaped(text: &str) -> String {
-    escape_text(text).replace('[', "&#91;").replace("://", "&#58;//")
+    escape_text(text)
+        .replace('[', "&#91;")
+        .replace("://", "&#58;//")
 }
 
 /// A second `<br>` has a class, so that the two are not read as the end of a paragraph.
@@ -43,7 +45,12 @@ fn attribute(name: &str, value: &str) -> String {
     if value.is_empty() || (is_address && runs_script(value)) {
         return String::new();
     }
-    format!(" {name}=\"{}\"", escape_attribute(value).replace('[', "&#91;").replace('\n', "&#10;"))
+    format!(
+        " {name}=\"{}\"",
+        escape_attribute(value)
+            .replace('[', "&#91;")
+            .replace('\n', "&#10;")
+    )
 }
 
 fn anchor(link: &Value, class: &str, inner: &str) -> String {
@@ -57,7 +64,9 @@ fn anchor(link: &Value, class: &str, inner: &str) -> String {
 }
 
 pub fn render(blocks: &Value) -> Result<String> {
-    let blocks = blocks.as_array().context("Portable Text is a JSON array of blocks")?;
+    let blocks = blocks
+        .as_array()
+        .context("Portable Text is a JSON array of blocks")?;
     let mut html = String::new();
     let mut open_lists: Vec<&str> = Vec::new();
     for (at, block) in blocks.iter().enumerate() {
@@ -87,7 +96,12 @@ pub fn render(blocks: &Value) -> Result<String> {
         html += &item(block)?;
         html += if tag.is_none() { "\n" } else { "" };
     }
-    html.extend(open_lists.iter().rev().map(|list| format!("</li></{list}>")));
+    html.extend(
+        open_lists
+            .iter()
+            .rev()
+            .map(|list| format!("</li></{list}>")),
+    );
     Ok(html)
 }
 
@@ -100,8 +114,18 @@ fn is_plain_block(block: &Value) -> bool {
                 .any(|link| link["_key"] == *mark && link["_type"] == "link")
     };
     block["_type"] == "block"
-        && ["", "normal", "blockquote", "h1", "h2", "h3", "h4", "h5", "h6"]
-            .contains(&text(block, "style"))
+        && [
+            "",
+            "normal",
+            "blockquote",
+            "h1",
+            "h2",
+            "h3",
+            "h4",
+            "h5",
+            "h6",
+        ]
+        .contains(&text(block, "style"))
         && list(block, "children")
             .iter()
             .all(|child| child["_type"] == "span" && list(child, "marks").iter().all(is_known))
@@ -127,8 +151,14 @@ fn spans(block: &Value) -> String {
 
 /// A caption or a citation in its element, if there is one.
 fn side_text(object: &Value, [plain, rich]: [&str; 2], tag: &str) -> String {
-    let inner = list(object, rich).first().map_or_else(|| with_breaks(text(object, plain)), spans);
-    if inner.is_empty() { inner } else { format!("<{tag}>{inner}</{tag}>") }
+    let inner = list(object, rich)
+        .first()
+        .map_or_else(|| with_breaks(text(object, plain)), spans);
+    if inner.is_empty() {
+        inner
+    } else {
+        format!("<{tag}>{inner}</{tag}>")
+    }
 }
 
 fn figure(object: &Value, class: &str, inner: &str) -> String {
@@ -156,7 +186,10 @@ fn table(table: &Value) -> Result<String> {
             let spans = ["colspan", "rowspan"].map(|name| {
                 attribute(
                     name,
-                    &cell[name].as_u64().map(|count| count.to_string()).unwrap_or_default(),
+                    &cell[name]
+                        .as_u64()
+                        .map(|count| count.to_string())
+                        .unwrap_or_default(),
                 )
             });
             let inner = cell
@@ -203,12 +236,21 @@ fn item(object: &Value) -> Result<String> {
                     .map(|name| format!("language-{name}"))
                     .unwrap_or_default(),
             );
-            let links: String =
-                list(object, "links").iter().map(|link| anchor(link, "", "")).collect();
-            format!("<pre><code{class}>{}</code>{links}</pre>", escaped(text(object, "code")))
+            let links: String = list(object, "links")
+                .iter()
+                .map(|link| anchor(link, "", ""))
+                .collect();
+            format!(
+                "<pre><code{class}>{}</code>{links}</pre>",
+                escaped(text(object, "code"))
+            )
         }
         "image" => {
-            let image = format!("<img{}{}>", url(object), attribute("alt", text(object, "alt")));
+            let image = format!(
+                "<img{}{}>",
+                url(object),
+                attribute("alt", text(object, "alt"))
+            );
             figure(
                 object,
                 "",
@@ -242,7 +284,11 @@ fn item(object: &Value) -> Result<String> {
         ),
         "button" => format!(
             "<p>{}</p>",
-            anchor(&object["link"], "wp-block-button__link", &escaped(text(object, "label")))
+            anchor(
+                &object["link"],
+                "wp-block-button__link",
+                &escaped(text(object, "label"))
+            )
         ),
         "horizontal-rule" => "<hr>".into(),
         _ => carried(object, &serialized),
@@ -251,5 +297,9 @@ fn item(object: &Value) -> Result<String> {
 
 /// What HTML cannot say stays in an attribute, where nothing runs it.
 fn carried(object: &Value, serialized: &str) -> String {
-    format!("<div{}>{}</div>", attribute("data-portable-text", serialized), spans(object))
+    format!(
+        "<div{}>{}</div>",
+        attribute("data-portable-text", serialized),
+        spans(object)
+    )
 }

@@ -17,12 +17,28 @@ use super::source::{Source, image, with_source};
 use crate::value::markup;
 
 const MAX_NESTING: usize = 16;
-const CORE: [&str; 7] = ["caption", "wp_caption", "gallery", "playlist", "audio", "video", "embed"];
+const CORE: [&str; 7] = [
+    "caption",
+    "wp_caption",
+    "gallery",
+    "playlist",
+    "audio",
+    "video",
+    "embed",
+];
 const HIGHLIGHTERS: [&str; 2] = ["code", "sourcecode"];
 const BUILDERS: [&str; 2] = ["et_pb_", "vc_"];
 /// A builder's parts that only arrange others, and may be empty.
-const LAYOUT_WORDS: [&str; 8] =
-    ["section", "row", "column", "text", "divider", "separator", "space", "accordion"];
+const LAYOUT_WORDS: [&str; 8] = [
+    "section",
+    "row",
+    "column",
+    "text",
+    "divider",
+    "separator",
+    "space",
+    "accordion",
+];
 /// The services whose bare addresses WordPress embeds.
 const PROVIDERS: [&str; 40] = [
     "amazon.com",
@@ -121,7 +137,9 @@ pub fn expand(html: &str, source: &mut Source) -> String {
     let embedded = BARE.replace_all(html, |found: &regex::Captures| {
         let url = found.get(1).or(found.get(2)).map_or("", |url| url.as_str());
         let is_shown_as_code = is_in_code(html, found.get_match().start());
-        embed(&unescape(url)).filter(|_| !is_shown_as_code).unwrap_or_else(|| found[0].to_owned())
+        embed(&unescape(url))
+            .filter(|_| !is_shown_as_code)
+            .unwrap_or_else(|| found[0].to_owned())
     });
     expand_at(&embedded, source, 0)
 }
@@ -130,7 +148,9 @@ fn is_in_code(html: &str, at: usize) -> bool {
     const REACH: usize = 1 << 14;
     let before = &html.as_bytes()[at.saturating_sub(REACH)..at];
     let last = |tags: &[&str]| {
-        tags.iter().filter_map(|tag| memchr::memmem::rfind(before, tag.as_bytes())).max()
+        tags.iter()
+            .filter_map(|tag| memchr::memmem::rfind(before, tag.as_bytes()))
+            .max()
     };
     last(&["<pre", "<code", "<script", "<style", "<textarea"])
         > last(&["</pre", "</code", "</script", "</style", "</textarea"])
@@ -142,7 +162,8 @@ fn embed(url: &str) -> Option<String> {
     let (host, path) = url.split_once("//")?.1.split_once('/')?;
     let extension = path.rsplit_once('.').map_or("", |(_, extension)| extension);
     let is_provider = PROVIDERS.iter().any(|provider| {
-        host.strip_suffix(provider).is_some_and(|rest| rest.is_empty() || rest.ends_with('.'))
+        host.strip_suffix(provider)
+            .is_some_and(|rest| rest.is_empty() || rest.ends_with('.'))
     });
     let tag = match extension {
         _ if AUDIO.contains(&extension) => "audio",
@@ -179,7 +200,13 @@ fn read<'a>(
         .into_iter()
         .map(|attribute| (&text[attribute.name], unescape(&text[attribute.value])))
         .collect();
-    Ok(Shortcode { name, attributes, opening, content, whole: &text[start..end] })
+    Ok(Shortcode {
+        name,
+        attributes,
+        opening,
+        content,
+        whole: &text[start..end],
+    })
 }
 
 fn expand_at(text: &str, source: &mut Source, depth: usize) -> String {
@@ -229,7 +256,9 @@ fn render(shortcode: &Shortcode, source: &mut Source, depth: usize) -> String {
         "playlist" => playlist(shortcode, source),
         "audio" | "video" => player(shortcode, source),
         "embed" => {
-            let url = shortcode.get(&["src"]).map_or_else(|| unescape(content.trim()), Cow::from);
+            let url = shortcode
+                .get(&["src"])
+                .map_or_else(|| unescape(content.trim()), Cow::from);
             (!url.is_empty()).then(|| embed(&url).unwrap_or_else(|| with_source("iframe", &url)))
         }
         "code" | "sourcecode" => {
@@ -257,9 +286,11 @@ fn caption(shortcode: &Shortcode, content: &str) -> String {
     });
     let (picture, text) = match shortcode.get(&["caption"]) {
         Some(text) => (content, text),
-        None => {
-            content.split_at(PICTURE.find(content).map_or(content.len(), |picture| picture.end()))
-        }
+        None => content.split_at(
+            PICTURE
+                .find(content)
+                .map_or(content.len(), |picture| picture.end()),
+        ),
     };
     format!("<figure>{picture}<figcaption>{text}</figcaption></figure>")
 }
@@ -280,7 +311,9 @@ fn attachments(shortcode: &Shortcode, source: &Source, mime_start: &str) -> Vec<
 }
 
 fn gallery_of(ids: Vec<u64>, source: &mut Source) -> Option<String> {
-    let has_any = ids.iter().any(|&id| source.library.attachment(id).is_some());
+    let has_any = ids
+        .iter()
+        .any(|&id| source.library.attachment(id).is_some());
     has_any.then(|| {
         format!(
             "<figure class=\"gallery\">{}</figure>",
@@ -294,29 +327,47 @@ fn gallery(shortcode: &Shortcode, source: &mut Source) -> Option<String> {
 }
 
 fn playlist(shortcode: &Shortcode, source: &Source) -> Option<String> {
-    let kind = if shortcode.get(&["type"]) == Some("video") { "video" } else { "audio" };
-    let files =
-        attachments(shortcode, source, kind).into_iter().map(|id| source.library.attachment(id));
-    let players: Option<String> = files.map(|file| Some(with_source(kind, &file?.url))).collect();
+    let kind = if shortcode.get(&["type"]) == Some("video") {
+        "video"
+    } else {
+        "audio"
+    };
+    let files = attachments(shortcode, source, kind)
+        .into_iter()
+        .map(|id| source.library.attachment(id));
+    let players: Option<String> = files
+        .map(|file| Some(with_source(kind, &file?.url)))
+        .collect();
     players.filter(|players| !players.is_empty())
 }
 
 fn player(shortcode: &Shortcode, source: &Source) -> Option<String> {
     let kind = shortcode.name;
-    let named =
-        ["src"].iter().chain(&AUDIO).chain(&VIDEO).filter_map(|name| shortcode.get(&[name]));
-    let positional = shortcode.opening.split([' ', ']']).filter(|word| word.starts_with("http"));
+    let named = ["src"]
+        .iter()
+        .chain(&AUDIO)
+        .chain(&VIDEO)
+        .filter_map(|name| shortcode.get(&[name]));
+    let positional = shortcode
+        .opening
+        .split([' ', ']'])
+        .filter(|word| word.starts_with("http"));
     let mut urls: Vec<String> = named.chain(positional).map(str::to_owned).collect();
     if urls.is_empty() {
         urls.push(
-            source.library.attachment(*source.library.attached(source.post, kind).first()?)?.url,
+            source
+                .library
+                .attachment(*source.library.attached(source.post, kind).first()?)?
+                .url,
         );
     }
     if let Some(frame) = embed(&urls[0]).filter(|html| html.starts_with("<iframe")) {
         return Some(frame);
     }
-    let sources: String =
-        urls.iter().map(|url| format!("<source src=\"{}\">", escape_attribute(url))).collect();
+    let sources: String = urls
+        .iter()
+        .map(|url| format!("<source src=\"{}\">", escape_attribute(url)))
+        .collect();
     Some(format!(
         "<{kind} poster=\"{}\">{sources}</{kind}>",
         escape_attribute(shortcode.get(&["poster"]).unwrap_or_default())
@@ -329,8 +380,12 @@ fn builders(shortcode: &Shortcode, source: &mut Source, depth: usize) -> Option<
     let content = shortcode.content.unwrap_or_default();
     if name.starts_with("vc_raw_") {
         let decoded = String::from_utf8(STANDARD.decode(content.trim()).ok()?).ok()?;
-        return (name == "vc_raw_html")
-            .then(|| format!("<div>{}</div>", percent_decode_str(&decoded).decode_utf8_lossy()));
+        return (name == "vc_raw_html").then(|| {
+            format!(
+                "<div>{}</div>",
+                percent_decode_str(&decoded).decode_utf8_lossy()
+            )
+        });
     }
     if name.ends_with("_form") || name.ends_with("_signup") {
         return None;
@@ -347,10 +402,18 @@ fn builders(shortcode: &Shortcode, source: &mut Source, depth: usize) -> Option<
         .chain(name.ends_with("_heading").then_some(("h2", &["text"][..])))
         .filter(|_| !is_button)
     {
-        html.extend(shortcode.get(names).map(|text| format!("<{tag}>{}</{tag}>", unquoted(text))));
+        html.extend(
+            shortcode
+                .get(names)
+                .map(|text| format!("<{tag}>{}</{tag}>", unquoted(text))),
+        );
     }
     html += &expand_at(content, source, depth + 1);
-    html.extend(shortcode.get(&["author"]).map(|author| format!("<p>{}</p>", unquoted(author))));
+    html.extend(
+        shortcode
+            .get(&["author"])
+            .map(|author| format!("<p>{}</p>", unquoted(author))),
+    );
     if let Some(label) = shortcode
         .get(&["button_text", "button_one_text", "btn_title"])
         .or(shortcode.get(&["title"]).filter(|_| is_button))
@@ -358,8 +421,10 @@ fn builders(shortcode: &Shortcode, source: &mut Source, depth: usize) -> Option<
         let href = builders_link(shortcode)
             .map(|url| format!(" href=\"{}\"", escape_attribute(url)))
             .unwrap_or_default();
-        html +=
-            &format!("<div><a class=\"wp-block-button__link\"{href}>{}</a></div>", unquoted(label));
+        html += &format!(
+            "<div><a class=\"wp-block-button__link\"{href}>{}</a></div>",
+            unquoted(label)
+        );
     }
     let is_layout = LAYOUT_WORDS.iter().any(|word| name.contains(word));
     (is_layout || !html.trim().is_empty())
@@ -389,7 +454,9 @@ fn builders_media(shortcode: &Shortcode, source: &mut Source) -> String {
     .iter()
     .filter_map(|name| shortcode.get(&[name]))
     {
-        let picture = value.parse().map_or_else(|_| image(value, alt), |id| source.image(id));
+        let picture = value
+            .parse()
+            .map_or_else(|_| image(value, alt), |id| source.image(id));
         html += &match builders_link(shortcode).filter(|_| name.ends_with("_image")) {
             Some(url) => format!("<a href=\"{}\">{picture}</a>", escape_attribute(url)),
             None => picture,
@@ -408,11 +475,20 @@ fn builders_link(shortcode: &Shortcode) -> Option<String> {
         "link",
         "url",
     ])?;
-    let Some(packed) = value.strip_prefix("url:") else { return Some(value.to_owned()) };
-    Some(percent_decode_str(packed.split('|').next()?).decode_utf8_lossy().into_owned())
+    let Some(packed) = value.strip_prefix("url:") else {
+        return Some(value.to_owned());
+    };
+    Some(
+        percent_decode_str(packed.split('|').next()?)
+            .decode_utf8_lossy()
+            .into_owned(),
+    )
 }
 
 /// The builders' own spellings of what an attribute cannot hold.
 fn unquoted(text: &str) -> String {
-    text.replace("%22", "\"").replace("%91", "&#91;").replace("%93", "]").replace("``", "\"")
+    text.replace("%22", "\"")
+        .replace("%91", "&#91;")
+        .replace("%93", "]")
+        .replace("``", "\"")
 }

@@ -48,7 +48,12 @@ pub struct Source<'a> {
 
 impl<'a> Source<'a> {
     pub fn new(post: u64, footnotes: &'a str, library: &'a dyn Library) -> Self {
-        Self { post, footnotes, library, nodes: Vec::new() }
+        Self {
+            post,
+            footnotes,
+            library,
+            nodes: Vec::new(),
+        }
     }
 
     /// HTML that is read as this placeholder.
@@ -65,15 +70,26 @@ impl<'a> Source<'a> {
     pub fn image(&mut self, id: u64) -> String {
         match self.library.attachment(id) {
             Some(Attachment { url, alt, caption }) => {
-                format!("<figure>{}<figcaption>{caption}</figcaption></figure>", image(&url, &alt))
+                format!(
+                    "<figure>{}<figcaption>{caption}</figcaption></figure>",
+                    image(&url, &alt)
+                )
             }
-            None => self.placeholder("shortcode", "attachment", &format!("[gallery ids=\"{id}\"]")),
+            None => self.placeholder(
+                "shortcode",
+                "attachment",
+                &format!("[gallery ids=\"{id}\"]"),
+            ),
         }
     }
 }
 
 pub fn image(url: &str, alt: &str) -> String {
-    format!("<img src=\"{}\" alt=\"{}\">", escape_attribute(url), escape_attribute(alt))
+    format!(
+        "<img src=\"{}\" alt=\"{}\">",
+        escape_attribute(url),
+        escape_attribute(alt)
+    )
 }
 
 /// The element of this name, with nothing but a source.

@@ -52,12 +52,19 @@ fn filled(kind: &str, mut content: Vec<Value>) -> Value {
 }
 
 fn linked(text: &str, link: Option<Link>) -> Inline {
-    Inline { text: text.to_owned(), marks: Marks::default(), link }
+    Inline {
+        text: text.to_owned(),
+        marks: Marks::default(),
+        link,
+    }
 }
 
 impl<'a> Writer<'a> {
     pub fn new(targets: &'a mut dyn Targets) -> Self {
-        Self { targets, losses: Vec::new() }
+        Self {
+            targets,
+            losses: Vec::new(),
+        }
     }
 
     pub fn document(&mut self, nodes: &[Node]) -> Value {
@@ -85,9 +92,9 @@ impl<'a> Writer<'a> {
             }
             match inline.marks.has(Marks::CODE) {
                 true if marks.is_empty() => marks.push(json!({"type": "code"})),
-                true => {
-                    self.losses.push("code that has another mark or a link keeps only those".into())
-                }
+                true => self
+                    .losses
+                    .push("code that has another mark or a link keeps only those".into()),
                 false => {}
             }
             for (at, line) in inline.text.split('\n').enumerate() {
@@ -111,9 +118,19 @@ impl<'a> Writer<'a> {
 
     /// For what has a block of its own in WollyCMS, where it stands inside a text.
     fn as_link(&mut self, what: &str, url: &str, label: &str, out: &mut Vec<Value>) {
-        self.losses.push(format!("{what} inside rich text becomes a link"));
-        let link = Link { href: url.to_owned(), opens_new_tab: false };
-        self.paragraph(&[linked(if label.is_empty() { url } else { label }, Some(link))], out);
+        self.losses
+            .push(format!("{what} inside rich text becomes a link"));
+        let link = Link {
+            href: url.to_owned(),
+            opens_new_tab: false,
+        };
+        self.paragraph(
+            &[linked(
+                if label.is_empty() { url } else { label },
+                Some(link),
+            )],
+            out,
+        );
     }
 
     fn image(&mut self, image: &Image, out: &mut Vec<Value>) {
@@ -131,15 +148,24 @@ impl<'a> Writer<'a> {
     }
 
     fn cell(&mut self, cell: &TableCell) -> Value {
-        let mut value =
-            filled(if cell.is_header { "tableHeader" } else { "tableCell" }, self.all(&cell.body));
+        let mut value = filled(
+            if cell.is_header {
+                "tableHeader"
+            } else {
+                "tableCell"
+            },
+            self.all(&cell.body),
+        );
         value["attrs"] = json!({"colspan": cell.columns, "rowspan": cell.rows});
         value
     }
 
     fn item(&mut self, body: &[Node]) -> Value {
         let mut content = self.all(body);
-        if content.first().is_none_or(|first| first["type"] != "paragraph") {
+        if content
+            .first()
+            .is_none_or(|first| first["type"] != "paragraph")
+        {
             content.insert(0, node("paragraph", Vec::new()));
         }
         node("listItem", content)

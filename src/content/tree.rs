@@ -136,11 +136,18 @@ pub enum Node {
 
 impl Node {
     pub fn paragraph(inlines: Vec<Inline>) -> Self {
-        Self::Text { heading: None, inlines }
+        Self::Text {
+            heading: None,
+            inlines,
+        }
     }
 
     pub fn placeholder(kind: &str, name: &str, source: &str) -> Self {
-        Self::Placeholder { kind: kind.into(), name: name.into(), source: source.into() }
+        Self::Placeholder {
+            kind: kind.into(),
+            name: name.into(),
+            source: source.into(),
+        }
     }
 
     /// Visits the nodes and all that are inside them, in order.

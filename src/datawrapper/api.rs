@@ -28,8 +28,9 @@ pub struct Api {
 
 impl Api {
     pub fn new(base: &str, token: Option<String>) -> Self {
-        let is_sendable =
-            token.as_ref().is_none_or(|token| token.bytes().all(|byte| byte.is_ascii_graphic()));
+        let is_sendable = token
+            .as_ref()
+            .is_none_or(|token| token.bytes().all(|byte| byte.is_ascii_graphic()));
         Self {
             service: Service::new(base, token),
             has_bad_token: (!is_sendable).into(),
@@ -57,9 +58,15 @@ impl Api {
                 is(&self.cannot_publish),
                 "The Datawrapper token may not publish. It needs the scopes chart:read, chart:write, theme:read and visualization:read.",
             ),
-            (self.service.is_down(), "Datawrapper's API could not be reached."),
+            (
+                self.service.is_down(),
+                "Datawrapper's API could not be reached.",
+            ),
         ];
-        notices.into_iter().filter_map(|(holds, notice)| holds.then_some(notice)).collect()
+        notices
+            .into_iter()
+            .filter_map(|(holds, notice)| holds.then_some(notice))
+            .collect()
     }
 
     /// Another team's chart is a 401 too, and perhaps a 403, so the message decides.
@@ -93,36 +100,57 @@ impl Api {
         if id.len() != 5 {
             return ("public-id".into(), Vec::new());
         }
-        let (answer, json) =
-            self.send("GET", &format!("/charts/{id}/embed-codes"), &self.cannot_read);
+        let (answer, json) = self.send(
+            "GET",
+            &format!("/charts/{id}/embed-codes"),
+            &self.cannot_read,
+        );
         let entries = json.as_array().map_or(&[][..], Vec::as_slice);
         let mut codes: Vec<_> = entries
             .iter()
             .filter_map(|entry| {
-                Some((entry["id"].as_str().filter(|&id| id != "custom")?, entry["code"].as_str()?))
+                Some((
+                    entry["id"].as_str().filter(|&id| id != "custom")?,
+                    entry["code"].as_str()?,
+                ))
             })
             .collect();
         codes.sort_by_key(|&(kind, _)| {
-            (matches!(kind, "responsive" | "iframe") != wants_iframe, kind == "iframe")
+            (
+                matches!(kind, "responsive" | "iframe") != wants_iframe,
+                kind == "iframe",
+            )
         });
-        (answer.to_string(), codes.into_iter().map(|(_, code)| code.to_owned()).collect())
+        (
+            answer.to_string(),
+            codes.into_iter().map(|(_, code)| code.to_owned()).collect(),
+        )
     }
 
     /// `None` if the API does not say. Publishing needs proof that it is harmless.
     pub fn publishable(&self, id: &str) -> Option<Publishable> {
         let (answer, chart) = self.send("GET", &format!("/charts/{id}"), &self.cannot_read);
         let time = |field: &str| chart[field].as_str().and_then(clock::parse_rfc3339);
-        let version = chart["publicVersion"].as_u64().filter(|_| answer == Answer::Status(200))?;
+        let version = chart["publicVersion"]
+            .as_u64()
+            .filter(|_| answer == Answer::Status(200))?;
         Some(match time("publishedAt").filter(|_| version > 0) {
             None => Publishable::Unpublished,
             Some(published) if time("lastModifiedAt")? > published + PUBLISHING_SECONDS => {
                 Publishable::HasPendingEdits
             }
-            Some(published) => Publishable::Yes { is_before_scripts: published < FIRST_SCRIPTS },
+            Some(published) => Publishable::Yes {
+                is_before_scripts: published < FIRST_SCRIPTS,
+            },
         })
     }
 
     pub fn publish(&self, id: &str) -> Answer {
-        self.send("POST", &format!("/charts/{id}/publish"), &self.cannot_publish).0
+        self.send(
+            "POST",
+            &format!("/charts/{id}/publish"),
+            &self.cannot_publish,
+        )
+        .0
     }
 }

@@ -29,7 +29,11 @@ pub struct Assets {
 
 impl Assets {
     pub fn served(&self, as_iframe: bool) -> Option<Verdict> {
-        let is_served = if as_iframe { self.page.is_some() } else { self.has_script };
+        let is_served = if as_iframe {
+            self.page.is_some()
+        } else {
+            self.has_script
+        };
         is_served.then_some(Verdict::Served {
             has_script: self.has_script,
             version: self.page.flatten(),
@@ -49,7 +53,9 @@ impl Cdn {
     /// Unless it has, its refusals may be a firewall's, and say nothing about a chart.
     pub fn has_served_something(&self) -> bool {
         self.has_served.load(Ordering::Relaxed)
-            || *self.serves_library.get_or_init(|| self.script(ALWAYS_THERE) == Answer::Status(200))
+            || *self
+                .serves_library
+                .get_or_init(|| self.script(ALWAYS_THERE) == Answer::Status(200))
     }
 
     /// A proxy may answer with a page of its own, and with 200.
@@ -68,21 +74,32 @@ impl Cdn {
 
     pub fn assets(&self, id: &str, wants_iframe: bool) -> Assets {
         let assets = self.ask_for_assets(id, wants_iframe);
-        self.has_served.fetch_or(assets.has_script || assets.page.is_some(), Ordering::Relaxed);
+        self.has_served.fetch_or(
+            assets.has_script || assets.page.is_some(),
+            Ordering::Relaxed,
+        );
         assets
     }
 
     fn ask_for_assets(&self, id: &str, wants_iframe: bool) -> Assets {
         let script = self.script(&format!("/{id}/embed.js"));
-        let (has_script, lacks_script) =
-            (script == Answer::Status(200), matches!(script, Answer::Status(403 | 404 | 410)));
+        let has_script = script == Answer::Status(200);
+        let lacks_script = matches!(script, Answer::Status(403 | 404 | 410));
         if !(lacks_script || has_script && wants_iframe) {
-            return Assets { status: script, has_script, page: None };
+            return Assets {
+                status: script,
+                has_script,
+                page: None,
+            };
         }
         let (page, version) = self.page(id);
         let is_served = page == Answer::Status(200);
         Assets {
-            status: if is_served && !wants_iframe { script } else { page },
+            status: if is_served && !wants_iframe {
+                script
+            } else {
+                page
+            },
             has_script,
             page: is_served.then_some(version),
         }
@@ -112,6 +129,13 @@ fn refresh_target(page: &[u8]) -> Option<u32> {
         .filter_map(|rest| rest.split_str(">").next())
         .find(|tag| tag.contains_str("refresh"))?;
     let target = tag.split_once_str("url=")?.1.trim_start_with(|c| c == '\'');
-    let path = target[..target.find_byteset(b"\"'? ").unwrap_or(target.len())].to_str().ok()?;
-    path.trim_end_matches("index.html").trim_end_matches('/').rsplit('/').next()?.parse().ok()
+    let path = target[..target.find_byteset(b"\"'? ").unwrap_or(target.len())]
+        .to_str()
+        .ok()?;
+    path.trim_end_matches("index.html")
+        .trim_end_matches('/')
+        .rsplit('/')
+        .next()?
+        .parse()
+        .ok()
 }

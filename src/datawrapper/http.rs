@@ -44,13 +44,17 @@ pub struct Service {
 
 impl Service {
     pub fn new(base: &str, token: Option<String>) -> Self {
-        let is_local = ["//127.", "//localhost", "//[::1]"].iter().any(|host| base.contains(host));
+        let is_local = ["//127.", "//localhost", "//[::1]"]
+            .iter()
+            .any(|host| base.contains(host));
         #[expect(
             deprecated,
             reason = "ring has no post-quantum key exchange, but builds far faster than aws-lc"
         )]
         let provider = Arc::new(rustls::crypto::ring::default_provider());
-        let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(provider).build();
+        let tls = TlsConfig::builder()
+            .unversioned_rustls_crypto_provider(provider)
+            .build();
         let config = Agent::config_builder()
             .tls_config(tls)
             .http_status_as_error(false)
@@ -84,13 +88,18 @@ impl Service {
 
     /// Only a GET is repeated after an error. A 429 says that nothing was done, so it repeats either.
     pub fn send(&self, method: &str, path: &str) -> (Answer, Vec<u8>) {
-        let (is_get, mut last) = (method == "GET", (Answer::None, Vec::new()));
+        let is_get = method == "GET";
+        let mut last = (Answer::None, Vec::new());
         for attempt in 1..=ATTEMPTS {
             if self.failures_in_a_row.load(Ordering::Relaxed) >= FAILURES_UNTIL_DOWN {
                 break;
             }
             let mut pause = Duration::from_millis(125 << attempt);
-            match self.send_once(method, path, if is_get { GET_TIMEOUT } else { PUBLISH_TIMEOUT }) {
+            match self.send_once(
+                method,
+                path,
+                if is_get { GET_TIMEOUT } else { PUBLISH_TIMEOUT },
+            ) {
                 Ok((status, retry_after, body)) => {
                     self.failures_in_a_row.store(0, Ordering::Relaxed);
                     self.answers.fetch_add(1, Ordering::Relaxed);
@@ -122,7 +131,9 @@ impl Service {
         path: &str,
         timeout: Duration,
     ) -> Result<(u16, Option<Duration>, Vec<u8>), ureq::Error> {
-        let mut request = Request::builder().method(method).uri(format!("{}{path}", self.base));
+        let mut request = Request::builder()
+            .method(method)
+            .uri(format!("{}{path}", self.base));
         if let Some(token) = &self.token {
             request = request.header("Authorization", format!("Bearer {token}"));
         }
@@ -140,7 +151,11 @@ impl Service {
             &mut std::io::Read::take(response.body_mut().as_reader(), MAX_BODY),
             &mut body,
         )?;
-        Ok((response.status().as_u16(), retry_after.map(Duration::from_secs), body))
+        Ok((
+            response.status().as_u16(),
+            retry_after.map(Duration::from_secs),
+            body,
+        ))
     }
 
     fn run(
@@ -148,6 +163,11 @@ impl Service {
         request: Request<impl ureq::AsSendBody>,
         timeout: Duration,
     ) -> Result<ureq::http::Response<ureq::Body>, ureq::Error> {
-        self.agent.run(self.agent.configure_request(request).timeout_global(Some(timeout)).build())
+        self.agent.run(
+            self.agent
+                .configure_request(request)
+                .timeout_global(Some(timeout))
+                .build(),
+        )
     }
 }

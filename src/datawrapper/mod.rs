@@ -39,7 +39,10 @@ pub struct Settings {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verdict {
-    Served { has_script: bool, version: Option<u32> },
+    Served {
+        has_script: bool,
+        version: Option<u32>,
+    },
     Missing(&'static str),
     Unverified(&'static str),
 }
@@ -89,7 +92,11 @@ fn overlapped<T: Send, R: Send>(
     let workers = REQUESTS_AT_ONCE.min(items.len());
     let items = Mutex::new(items.into_iter());
     let results = Mutex::new(Vec::new());
-    let next_item = || lock(&items).next().filter(|_| !stop.load(Ordering::Relaxed));
+    let next_item = || {
+        lock(&items)
+            .next()
+            .filter(|_| !stop.load(Ordering::Relaxed))
+    };
     std::thread::scope(|scope| {
         for _ in 0..workers {
             scope.spawn(|| {
@@ -124,13 +131,32 @@ impl Client {
             let (api_status, codes) = self.api.embed_codes(id, self.settings.wants_iframe);
             let assets = self.cdn.assets(id, self.settings.wants_iframe);
             (hooks.on_checked)();
-            Sighting { id, api_status, codes, assets }
+            Sighting {
+                id,
+                api_status,
+                codes,
+                assets,
+            }
         });
         let checks = overlapped(sightings, stop, |mut sighting| {
             let (verdict, republish_status) = self.decide(&mut sighting, hooks);
-            let Sighting { id, api_status, codes, assets } = sighting;
+            let Sighting {
+                id,
+                api_status,
+                codes,
+                assets,
+            } = sighting;
             let asset_status = assets.status.to_string();
-            (id.to_owned(), Check { verdict, api_status, asset_status, republish_status, codes })
+            (
+                id.to_owned(),
+                Check {
+                    verdict,
+                    api_status,
+                    asset_status,
+                    republish_status,
+                    codes,
+                },
+            )
         });
         checks.into_iter().collect()
     }
@@ -145,7 +171,15 @@ impl Client {
         if let needed @ 1.. = count(|check| check.republish_status == "needed") {
             notices.push(format!("Charts to publish again: {needed}. A real run with --republish does that. {FOR_REAL}"));
         }
-        let old = count(|check| matches!(check.verdict, Verdict::Served { has_script: false, .. }));
+        let old = count(|check| {
+            matches!(
+                check.verdict,
+                Verdict::Served {
+                    has_script: false,
+                    ..
+                }
+            )
+        });
         if old > 0 && !self.settings.republish_old && !self.settings.wants_iframe {
             notices.push(format!("Charts too old for a script embed: {old}. They stay iframes; --republish --republish-old publishes them again, so that they get one."));
         }
@@ -154,7 +188,10 @@ impl Client {
 
     fn decide(&self, sighting: &mut Sighting, hooks: &Hooks) -> Decision {
         let unverified = |reason| (Verdict::Unverified(reason), "not-checked");
-        match (sighting.assets.served(self.settings.wants_iframe), sighting.assets.status) {
+        match (
+            sighting.assets.served(self.settings.wants_iframe),
+            sighting.assets.status,
+        ) {
             (Some(served), _) => (served, "not-needed"),
             (None, Answer::Status(403)) if !self.cdn.has_served_something() => unverified(BLOCKED),
             (None, Answer::Status(200 | 403 | 404 | 410)) => self.decide_on_lost(sighting, hooks),
@@ -165,7 +202,12 @@ impl Client {
 
     /// The CDN lacks the asset that is wanted. It may still have the chart's page.
     fn decide_on_lost(&self, sighting: &mut Sighting, hooks: &Hooks) -> Decision {
-        let Settings { republish, republish_old, is_dry_run, .. } = self.settings;
+        let Settings {
+            republish,
+            republish_old,
+            is_dry_run,
+            ..
+        } = self.settings;
         let page = sighting.assets.served(true);
         let missing = |reason, status| (page.unwrap_or(Verdict::Missing(reason)), status);
         let is_ours = sighting.api_status == "200";
@@ -188,9 +230,13 @@ impl Client {
         };
         match page.filter(|_| is_old) {
             Some(page) if !republish_old => (page, "not-needed"),
-            Some(_) if is_dry_run => {
-                (Verdict::Served { has_script: true, version: None }, "needed")
-            }
+            Some(_) if is_dry_run => (
+                Verdict::Served {
+                    has_script: true,
+                    version: None,
+                },
+                "needed",
+            ),
             Some(page) => match self.publish(sighting, hooks) {
                 (served @ Verdict::Served { .. }, status) => (served, status),
                 (_, status) => (page, status),
@@ -215,10 +261,20 @@ impl Client {
             Answer::None
         };
         if matches!(answer, Answer::Status(400..500)) {
-            return (Verdict::Missing("Datawrapper refused to publish the chart"), "failed");
+            return (
+                Verdict::Missing("Datawrapper refused to publish the chart"),
+                "failed",
+            );
         }
         let is_published = matches!(answer, Answer::Status(200..300));
-        match self.wait_for(sighting, if is_published { PUBLISH_WAIT } else { PUBLISH_WAIT / 6 }) {
+        match self.wait_for(
+            sighting,
+            if is_published {
+                PUBLISH_WAIT
+            } else {
+                PUBLISH_WAIT / 6
+            },
+        ) {
             Some(served) => (served, "republished"),
             None if is_published => {
                 let reason =

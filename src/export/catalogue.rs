@@ -104,7 +104,10 @@ impl<'a> Catalogue<'a> {
         let at = scanner.scope.site;
         let mut catalogue = Self {
             site: &sites[at],
-            uploads: Uploads { site: &sites[at], media: &scanner.media[at] },
+            uploads: Uploads {
+                site: &sites[at],
+                media: &scanner.media[at],
+            },
             index: &scanner.posts.get(scanner.store(), sites)?[at],
             exported: Vec::new(),
             left_out: BTreeMap::new(),
@@ -158,7 +161,8 @@ impl<'a> Catalogue<'a> {
             *self.left_out.entry(reason).or_default() += 1;
         }
         self.exported.sort_unstable();
-        self.exported.truncate(scanner.limit.map_or(usize::MAX, |limit| limit as usize));
+        self.exported
+            .truncate(scanner.limit.map_or(usize::MAX, |limit| limit as usize));
     }
 
     fn read_terms_and_authors(&mut self, scanner: &Scanner) -> Result<()> {
@@ -205,21 +209,33 @@ impl<'a> Catalogue<'a> {
                 alt: String::new(),
                 caption: text(row[4]),
             };
-            self.attachments.insert(id(row[0]), Attachment { content, date: text(row[6]) });
+            self.attachments.insert(
+                id(row[0]),
+                Attachment {
+                    content,
+                    date: text(row[6]),
+                },
+            );
             self.attached.entry(id(row[1])).or_default().push((
                 id(row[2]),
                 id(row[0]),
                 text(row[3]),
             ));
         })?;
-        store.read(&self.site.prefix, &site::queries::ATTACHED_FILES, None, &mut |row| {
-            if let (Some(attachment), Some(address)) =
-                (self.attachments.get_mut(&id(row[0])), &self.site.uploads.address)
-            {
-                attachment.content.url =
-                    format!("{address}/{}", encoded_path(Media::relative(row[1])));
-            }
-        })?;
+        store.read(
+            &self.site.prefix,
+            &site::queries::ATTACHED_FILES,
+            None,
+            &mut |row| {
+                if let (Some(attachment), Some(address)) = (
+                    self.attachments.get_mut(&id(row[0])),
+                    &self.site.uploads.address,
+                ) {
+                    attachment.content.url =
+                        format!("{address}/{}", encoded_path(Media::relative(row[1])));
+                }
+            },
+        )?;
         store.read(&self.site.prefix, &queries::ALT_TEXTS, None, &mut |row| {
             if let Some(attachment) = self.attachments.get_mut(&id(row[0])) {
                 attachment.content.alt = text(row[1]);
@@ -234,34 +250,44 @@ impl<'a> Catalogue<'a> {
             column: "post_content",
             ..Cell::default()
         };
-        scanner.store().read(&self.site.prefix, &queries::PARTS, None, &mut |row| match (
-            row[1], row[2],
-        ) {
-            (b"acf-field", _) => serialized::leaves(row[5], |path, value| {
-                if path == [b"type"] {
-                    self.field_types.insert(text(row[3]), text(value));
-                }
-            }),
-            (b"wp_block", b"publish") => {
-                self.patterns
-                    .insert(id(row[0]), text(&splice(row[5], &mender.mend(row[5], &cell).edits)));
-            }
-            (kind, b"publish") => {
-                let part = MenuPart {
-                    id: id(row[0]),
-                    title: to_plain(&text(row[4])),
-                    content: text(row[5]),
-                    order: id(row[6]),
-                    is_item: kind == b"nav_menu_item",
-                };
-                self.menu_parts.push(part);
-            }
-            _ => {}
-        })
+        scanner
+            .store()
+            .read(
+                &self.site.prefix,
+                &queries::PARTS,
+                None,
+                &mut |row| match (row[1], row[2]) {
+                    (b"acf-field", _) => serialized::leaves(row[5], |path, value| {
+                        if path == [b"type"] {
+                            self.field_types.insert(text(row[3]), text(value));
+                        }
+                    }),
+                    (b"wp_block", b"publish") => {
+                        self.patterns.insert(
+                            id(row[0]),
+                            text(&splice(row[5], &mender.mend(row[5], &cell).edits)),
+                        );
+                    }
+                    (kind, b"publish") => {
+                        let part = MenuPart {
+                            id: id(row[0]),
+                            title: to_plain(&text(row[4])),
+                            content: text(row[5]),
+                            order: id(row[6]),
+                            is_item: kind == b"nav_menu_item",
+                        };
+                        self.menu_parts.push(part);
+                    }
+                    _ => {}
+                },
+            )
     }
 
     pub fn post(&self, id: u64) -> Option<&'a Post> {
-        self.index.posts.get(&id).filter(|_| self.exported.binary_search(&id).is_ok())
+        self.index
+            .posts
+            .get(&id)
+            .filter(|_| self.exported.binary_search(&id).is_ok())
     }
 
     pub fn is_public(&self, post: &Post) -> bool {
@@ -284,7 +310,9 @@ impl<'a> Catalogue<'a> {
     /// The path and the query of an address on this site.
     pub fn own_path<'u>(&self, url: &'u str) -> Option<&'u str> {
         let url = url.split('#').next()?;
-        let Some((_, rest)) = url.split_once("//").filter(|(scheme, _)| !scheme.contains('/'))
+        let Some((_, rest)) = url
+            .split_once("//")
+            .filter(|(scheme, _)| !scheme.contains('/'))
         else {
             return url.starts_with('/').then_some(url);
         };
@@ -313,16 +341,28 @@ impl<'a> Catalogue<'a> {
         let by_id = path
             .rsplit(|sign: char| !sign.is_ascii_digit())
             .filter_map(|number| self.index.posts.get(&number.parse().ok()?));
-        self.post(self.index.named(last).into_iter().chain(by_id).find(is_at)?.id)
+        self.post(
+            self.index
+                .named(last)
+                .into_iter()
+                .chain(by_id)
+                .find(is_at)?
+                .id,
+        )
     }
 
     /// The paths at which WordPress has served a public post, today's first.
     pub fn former_paths(&self, post: &Post) -> Vec<String> {
-        let Some(path) = self.own_path(&post.permalink).filter(|_| self.is_public(post)) else {
+        let Some(path) = self
+            .own_path(&post.permalink)
+            .filter(|_| self.is_public(post))
+        else {
             return Vec::new();
         };
         let slugs = self.index.old_slugs.get(&post.id).into_iter().flatten();
-        let parts = path.rsplit_once(&post.slug).filter(|_| !post.slug.is_empty());
+        let parts = path
+            .rsplit_once(&post.slug)
+            .filter(|_| !post.slug.is_empty());
         let mut paths = vec![path.to_owned()];
         for former in
             slugs.filter_map(|slug| parts.map(|(before, after)| format!("{before}{slug}{after}")))
@@ -341,7 +381,9 @@ impl Library for Catalogue<'_> {
     }
 
     fn attachment(&self, id: u64) -> Option<content::Attachment> {
-        self.attachments.get(&id).map(|attachment| attachment.content.clone())
+        self.attachments
+            .get(&id)
+            .map(|attachment| attachment.content.clone())
     }
 
     fn attached(&self, post: u64, mime_start: &str) -> Vec<u64> {

@@ -34,7 +34,8 @@ pub enum Field {
 }
 
 pub fn is_field(meta: &Meta, key: &str) -> bool {
-    meta.get(&format!("_{key}")).is_some_and(|field| field.starts_with("field_"))
+    meta.get(&format!("_{key}"))
+        .is_some_and(|field| field.starts_with("field_"))
 }
 
 pub fn note_placeholders(body: &[Node], notes: &mut Notes) {
@@ -53,13 +54,21 @@ pub fn note_placeholders(body: &[Node], notes: &mut Notes) {
 pub fn attachment_image(catalogue: &Catalogue, id: u64, notes: &mut Notes) -> Option<Image> {
     let Some(attachment) = catalogue.attachment(id) else {
         if id > 0 {
-            notes.add(Action::Missing, "the id names no attachment", &id.to_string(), "");
+            notes.add(
+                Action::Missing,
+                "the id names no attachment",
+                &id.to_string(),
+                "",
+            );
         }
         return None;
     };
     let caption = Some(to_plain(&attachment.caption))
         .filter(|text| !text.is_empty())
-        .map(|text| Inline { text, ..Inline::default() });
+        .map(|text| Inline {
+            text,
+            ..Inline::default()
+        });
     Some(Image {
         src: attachment.url,
         alt: attachment.alt,
@@ -78,26 +87,37 @@ pub struct FieldReader<'a> {
 impl<'a> FieldReader<'a> {
     pub fn read(&mut self) -> Fields {
         let meta = self.meta;
-        let mut unread =
-            meta.keys().filter(|key| is_field(meta, key)).map(String::as_str).collect();
+        let mut unread = meta
+            .keys()
+            .filter(|key| is_field(meta, key))
+            .map(String::as_str)
+            .collect();
         self.below("", &mut unread, 0)
     }
 
     /// A key sorts before those of its own parts, which it takes out of `unread`.
     fn below(&mut self, prefix: &str, unread: &mut BTreeSet<&'a str>, depth: usize) -> Fields {
         let mut fields = Vec::new();
-        while let Some(key) =
-            unread.range(prefix..).next().copied().filter(|key| key.starts_with(prefix))
+        while let Some(key) = unread
+            .range(prefix..)
+            .next()
+            .copied()
+            .filter(|key| key.starts_with(prefix))
         {
             unread.remove(key);
-            let field = self.container(key, unread, depth).or_else(|| self.value(key));
+            let field = self
+                .container(key, unread, depth)
+                .or_else(|| self.value(key));
             fields.extend(field.map(|field| (key[prefix.len()..].to_owned(), field)));
         }
         fields
     }
 
     fn kind(&self, key: &str) -> Option<&'a str> {
-        self.catalogue.field_types.get(self.meta.get(&format!("_{key}"))?).map(String::as_str)
+        self.catalogue
+            .field_types
+            .get(self.meta.get(&format!("_{key}"))?)
+            .map(String::as_str)
     }
 
     fn container(
@@ -107,15 +127,19 @@ impl<'a> FieldReader<'a> {
         depth: usize,
     ) -> Option<Field> {
         let has_below = |unread: &BTreeSet<&str>, prefix: &str| {
-            unread.range(prefix..).next().is_some_and(|next| next.starts_with(prefix))
+            unread
+                .range(prefix..)
+                .next()
+                .is_some_and(|next| next.starts_with(prefix))
         };
         let value = &self.meta[key];
         let kind = self.kind(key);
         let layouts = entries(value);
         let count = value.parse().unwrap_or(layouts.len()).min(self.meta.len());
-        let has_rows = kind.map_or(count > 0 && has_below(unread, &format!("{key}_0_")), |kind| {
-            matches!(kind, "repeater" | "flexible_content")
-        });
+        let has_rows = kind.map_or(
+            count > 0 && has_below(unread, &format!("{key}_0_")),
+            |kind| matches!(kind, "repeater" | "flexible_content"),
+        );
         if depth == MAX_NESTING {
             return None;
         }
@@ -133,10 +157,10 @@ impl<'a> FieldReader<'a> {
             };
             return Some(Field::List((0..count).map(row).collect()));
         }
-        let is_group = kind
-            .map_or(value.is_empty() && has_below(unread, &format!("{key}_")), |kind| {
-                kind == "group"
-            });
+        let is_group = kind.map_or(
+            value.is_empty() && has_below(unread, &format!("{key}_")),
+            |kind| kind == "group",
+        );
         is_group.then(|| Field::Group(self.below(&format!("{key}_"), unread, depth + 1)))
     }
 
@@ -145,7 +169,11 @@ impl<'a> FieldReader<'a> {
         let kind = self.kind(key);
         if !value.starts_with("a:") || !serialized::is_whole(value.as_bytes()) {
             return self.scalar(
-                kind.unwrap_or(if value.contains("</") { "wysiwyg" } else { "text" }),
+                kind.unwrap_or(if value.contains("</") {
+                    "wysiwyg"
+                } else {
+                    "text"
+                }),
                 value,
             );
         }
@@ -174,7 +202,10 @@ impl<'a> FieldReader<'a> {
             () => "text",
         });
         Some(Field::List(
-            entries.iter().filter_map(|(_, value)| self.scalar(kind, value)).collect(),
+            entries
+                .iter()
+                .filter_map(|(_, value)| self.scalar(kind, value))
+                .collect(),
         ))
     }
 
@@ -202,7 +233,10 @@ impl<'a> FieldReader<'a> {
                 return Some(Field::Rich(body));
             }
             "url" if !content::runs_script(value) => {
-                return Some(Field::Link(Link { href: value.to_owned(), opens_new_tab: false }));
+                return Some(Field::Link(Link {
+                    href: value.to_owned(),
+                    opens_new_tab: false,
+                }));
             }
             "image" | "gallery" if number > 0 => {
                 return attachment_image(self.catalogue, number, self.notes).map(Field::Image);

@@ -31,13 +31,19 @@ fn refuse_other_content(folder: &Path) -> Result<()> {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
         Err(error) => return Err(error.into()),
         Ok(found) if !found.is_dir() => {
-            bail!("--output {} is a file, and an export is a folder", folder.display())
+            bail!(
+                "--output {} is a file, and an export is a folder",
+                folder.display()
+            )
         }
         _ => {}
     }
     let written = fs::read_to_string(folder.join(CONTENTS)).unwrap_or_default();
     let written: std::collections::HashSet<&str> = written.lines().collect();
-    match listing(folder)?.iter().find(|file| !written.contains(file.as_str())) {
+    match listing(folder)?
+        .iter()
+        .find(|file| !written.contains(file.as_str()))
+    {
         Some(file) => bail!(
             "{} holds {file}, which no export wrote; give --output a new or empty folder",
             folder.display()
@@ -49,10 +55,15 @@ fn refuse_other_content(folder: &Path) -> Result<()> {
 impl Draft {
     pub fn create(target: &Path) -> Result<Self> {
         refuse_other_content(target)?;
-        let target = target.canonicalize().or_else(|_| std::path::absolute(target))?;
+        let target = target
+            .canonicalize()
+            .or_else(|_| std::path::absolute(target))?;
         let parent = target.parent().unwrap_or(&target);
-        let folder = fs::create_dir_all(parent)
-            .and_then(|()| tempfile::Builder::new().prefix(".wpmend-partial-").tempdir_in(parent));
+        let folder = fs::create_dir_all(parent).and_then(|()| {
+            tempfile::Builder::new()
+                .prefix(".wpmend-partial-")
+                .tempdir_in(parent)
+        });
         Ok(Self {
             folder: folder.with_context(|| format!("cannot write in {}", parent.display()))?,
             target,

@@ -37,18 +37,31 @@ pub fn read(scanner: &Scanner, catalogue: &Catalogue) -> Result<Vec<Menu>> {
     let ids = sorted_ids(parts.iter().map(|part| part.id));
     let meta = read_meta(scanner, prefix, &ids)?;
     let mut menu_of = HashMap::new();
-    scanner.store().read(prefix, &queries::POST_TERMS, Some(&ids), &mut |row| {
-        menu_of.insert(id(row[0]), id(row[1]));
-    })?;
-    let linked = meta.values().map(|meta| number(meta, "_menu_item_object_id"));
+    scanner
+        .store()
+        .read(prefix, &queries::POST_TERMS, Some(&ids), &mut |row| {
+            menu_of.insert(id(row[0]), id(row[1]));
+        })?;
+    let linked = meta
+        .values()
+        .map(|meta| number(meta, "_menu_item_object_id"));
     let titles = crate::site::Post::find(scanner.store(), prefix, linked)?;
 
     let mut menus = Vec::new();
-    for (key, term) in catalogue.terms.iter().filter(|(_, term)| term.taxonomy == "nav_menu") {
+    for (key, term) in catalogue
+        .terms
+        .iter()
+        .filter(|(_, term)| term.taxonomy == "nav_menu")
+    {
         let mut depths = HashMap::new();
         let mut items = Vec::new();
-        for part in parts.iter().filter(|part| menu_of.get(&part.id) == Some(key)) {
-            let Some(meta) = meta.get(&part.id) else { continue };
+        for part in parts
+            .iter()
+            .filter(|part| menu_of.get(&part.id) == Some(key))
+        {
+            let Some(meta) = meta.get(&part.id) else {
+                continue;
+            };
             let depth = depths
                 .get(&number(meta, "_menu_item_menu_item_parent"))
                 .map_or(0, |parent| parent + 1);
@@ -67,15 +80,19 @@ pub fn read(scanner: &Scanner, catalogue: &Catalogue) -> Result<Vec<Menu>> {
                 ),
                 _ => (None, meta.get("_menu_item_url").cloned(), None),
             };
-            let label =
-                if part.title.is_empty() { name.unwrap_or_default() } else { part.title.clone() };
+            let label = if part.title.is_empty() {
+                name.unwrap_or_default()
+            } else {
+                part.title.clone()
+            };
             items.push(MenuItem {
                 label,
                 depth,
                 term,
                 link: link(
                     href,
-                    meta.get("_menu_item_target").is_some_and(|target| target == "_blank"),
+                    meta.get("_menu_item_target")
+                        .is_some_and(|target| target == "_blank"),
                 ),
             });
         }
@@ -103,7 +120,10 @@ fn number(meta: &Meta, key: &str) -> u64 {
 
 fn link(href: Option<String>, opens_new_tab: bool) -> Option<Link> {
     href.filter(|href| !href.is_empty() && !runs_script(href))
-        .map(|href| Link { href, opens_new_tab })
+        .map(|href| Link {
+            href,
+            opens_new_tab,
+        })
 }
 
 fn block_items(content: &str, catalogue: &Catalogue) -> Vec<MenuItem> {
@@ -115,7 +135,11 @@ fn block_items(content: &str, catalogue: &Catalogue) -> Vec<MenuItem> {
         else {
             continue;
         };
-        let inner = content[block.rest..].split("-->").next().unwrap_or_default().trim();
+        let inner = content[block.rest..]
+            .split("-->")
+            .next()
+            .unwrap_or_default()
+            .trim();
         if block.closes {
             depth = depth.saturating_sub(1);
             continue;
@@ -123,7 +147,9 @@ fn block_items(content: &str, catalogue: &Catalogue) -> Vec<MenuItem> {
         let attributes: Value =
             serde_json::from_str(inner.trim_end_matches('/')).unwrap_or_default();
         let object = attributes["id"].as_u64().unwrap_or(0);
-        let post = catalogue.post(object).filter(|_| attributes["kind"] == "post-type");
+        let post = catalogue
+            .post(object)
+            .filter(|_| attributes["kind"] == "post-type");
         let href = post
             .map(|post| format!("/?p={}", post.id))
             .or(attributes["url"].as_str().map(str::to_owned));

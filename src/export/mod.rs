@@ -58,7 +58,12 @@ impl Step for Export {
 impl Export {
     fn write(
         &self,
-        Stage { scanner, mender, recorder, .. }: Stage,
+        Stage {
+            scanner,
+            mender,
+            recorder,
+            ..
+        }: Stage,
         draft: Draft,
     ) -> Result<Status> {
         let catalogue = Catalogue::read(scanner, mender)?;
@@ -66,8 +71,14 @@ impl Export {
             Target::Sanity => Box::new(sanity::Sanity::new(&catalogue, draft.path())?),
             Target::Wolly => Box::new(wolly::Wolly::new(&catalogue, draft.path())?),
         };
-        let reader = PostReader { scanner, mender, catalogue: &catalogue };
-        scanner.observer.stage("Exporting", Some(catalogue.exported.len() as u64));
+        let reader = PostReader {
+            scanner,
+            mender,
+            catalogue: &catalogue,
+        };
+        scanner
+            .observer
+            .stage("Exporting", Some(catalogue.exported.len() as u64));
         let groups = catalogue.exported.chunks(POSTS_A_GROUP).map(Ok);
         let is_whole = pipeline::in_turns(
             groups,
@@ -87,7 +98,11 @@ impl Export {
         let mut notes = Notes::default();
         let finished =
             format.finish(&menus::read(scanner, &catalogue)?, &mut notes, &self.folder)?;
-        let rows: Vec<_> = notes.findings.into_iter().map(RowOutcome::about_file).collect();
+        let rows: Vec<_> = notes
+            .findings
+            .into_iter()
+            .map(RowOutcome::about_file)
+            .collect();
         recorder.report(&rows)?;
         recorder.count(&rows, 0)?;
         let tally = &mut recorder.checkpoint.tally;
@@ -99,7 +114,9 @@ impl Export {
                 .push("Only the network's main site was exported; --url chooses another.".into());
         }
         if !self.dry_run {
-            draft.finish().with_context(|| format!("cannot write {}", self.folder.display()))?;
+            draft
+                .finish()
+                .with_context(|| format!("cannot write {}", self.folder.display()))?;
             recorder.notices.extend(finished.commands);
         }
         Ok(Status::Finished)
@@ -127,7 +144,12 @@ fn record(
             row.cells[0].findings.extend(findings);
             rows.push(row);
         }
-        *recorder.checkpoint.tally.exported.entry(document.post.kind.clone()).or_default() += 1;
+        *recorder
+            .checkpoint
+            .tally
+            .exported
+            .entry(document.post.kind.clone())
+            .or_default() += 1;
     }
     recorder.report(&rows)?;
     recorder.count(&rows, documents.len() as u64)

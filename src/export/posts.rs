@@ -43,11 +43,16 @@ pub struct PostReader<'a> {
 pub fn read_meta(scanner: &Scanner, prefix: &str, ids: &[u64]) -> Result<HashMap<u64, Meta>> {
     let mut meta: HashMap<u64, Meta> = HashMap::new();
     // A builder's own data is large, and its post's content has the same text.
-    scanner.store().read(prefix, &queries::META, Some(ids), &mut |row| {
-        if !row[1].starts_with(b"_elementor_") {
-            meta.entry(id(row[0])).or_default().entry(text(row[1])).or_insert_with(|| text(row[2]));
-        }
-    })?;
+    scanner
+        .store()
+        .read(prefix, &queries::META, Some(ids), &mut |row| {
+            if !row[1].starts_with(b"_elementor_") {
+                meta.entry(id(row[0]))
+                    .or_default()
+                    .entry(text(row[1]))
+                    .or_insert_with(|| text(row[2]));
+            }
+        })?;
     Ok(meta)
 }
 
@@ -60,11 +65,21 @@ impl PostReader<'_> {
             rows.insert(id(row[0]), std::array::from_fn(|at| text(row[at + 1])));
         })?;
         let mut terms: HashMap<u64, Vec<u64>> = HashMap::new();
-        store.read(&site.prefix, &site::queries::POST_TERMS, Some(ids), &mut |row| {
-            if self.catalogue.terms.get(&id(row[1])).is_some_and(|term| term.is_content()) {
-                terms.entry(id(row[0])).or_default().push(id(row[1]));
-            }
-        })?;
+        store.read(
+            &site.prefix,
+            &site::queries::POST_TERMS,
+            Some(ids),
+            &mut |row| {
+                if self
+                    .catalogue
+                    .terms
+                    .get(&id(row[1]))
+                    .is_some_and(|term| term.is_content())
+                {
+                    terms.entry(id(row[0])).or_default().push(id(row[1]));
+                }
+            },
+        )?;
         let mut meta = read_meta(self.scanner, &site.prefix, ids)?;
         let mut languages = site.languages_of(store, ids)?;
         let document = |(id, row)| Document {
@@ -80,7 +95,10 @@ impl PostReader<'_> {
     }
 
     fn mended(&self, value: &str, cell: Cell, notes: &mut Notes) -> String {
-        let cell = Cell { site: self.scanner.scope.site, ..cell };
+        let cell = Cell {
+            site: self.scanner.scope.site,
+            ..cell
+        };
         let mended = self.mender.mend(value.as_bytes(), &cell);
         notes.findings.extend(mended.findings);
         text(&splice(value.as_bytes(), &mended.edits))
@@ -92,7 +110,11 @@ impl PostReader<'_> {
         let mut notes = Notes::default();
         let mended = self.mended(
             &stored,
-            Cell { role: "posts", column: "post_content", ..Cell::default() },
+            Cell {
+                role: "posts",
+                column: "post_content",
+                ..Cell::default()
+            },
             &mut notes,
         );
         let field_keys: Vec<String> = meta
@@ -103,7 +125,11 @@ impl PostReader<'_> {
         for key in field_keys {
             let value = self.mended(
                 &meta[&key],
-                Cell { role: "postmeta", column: "meta_value", ..Cell::default() },
+                Cell {
+                    role: "postmeta",
+                    column: "meta_value",
+                    ..Cell::default()
+                },
                 &mut notes,
             );
             meta.insert(key, value);
@@ -115,7 +141,10 @@ impl PostReader<'_> {
                 vec![Node::placeholder("html", "post", &mended)]
             });
         note_placeholders(&body, &mut notes);
-        let post = Post { title: to_plain(&title), ..post.clone() };
+        let post = Post {
+            title: to_plain(&title),
+            ..post.clone()
+        };
         let excerpt = to_plain(&excerpt);
         let site = catalogue.site;
         let in_utc = |gmt: &str, local: &str| {
@@ -126,13 +155,21 @@ impl PostReader<'_> {
                 site.option("gmt_offset").parse().unwrap_or(0.0),
             )
         };
-        let thumbnail = meta.get("_thumbnail_id").map_or(0, |value| id(value.as_bytes()));
+        let thumbnail = meta
+            .get("_thumbnail_id")
+            .map_or(0, |value| id(value.as_bytes()));
         Document {
             created: in_utc(&created_gmt, &post.date),
             modified: in_utc(&modified_gmt, &modified),
             featured_image: attachment_image(catalogue, thumbnail, &mut notes),
             seo: Seo::of(&meta, &post.title, &excerpt, site),
-            fields: FieldReader { meta: &meta, post: post.id, catalogue, notes: &mut notes }.read(),
+            fields: FieldReader {
+                meta: &meta,
+                post: post.id,
+                catalogue,
+                notes: &mut notes,
+            }
+            .read(),
             terms: Vec::new(),
             language: None,
             post,

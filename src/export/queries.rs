@@ -15,8 +15,11 @@ pub static POSTS: Query = Query {
     ],
     only: None,
 };
-pub static META: Query =
-    Query { table: "postmeta", columns: &["post_id", "meta_key", "meta_value"], only: None };
+pub static META: Query = Query {
+    table: "postmeta",
+    columns: &["post_id", "meta_key", "meta_value"],
+    only: None,
+};
 pub static ATTACHMENTS: Query = Query {
     table: "posts",
     columns: &[
@@ -51,15 +54,35 @@ pub static PARTS: Query = Query {
         &["wp_block", "acf-field", "nav_menu_item", "wp_navigation"],
     )),
 };
-pub static AUTHORS: Query =
-    Query { table: "users", columns: &["ID", "display_name", "user_nicename"], only: None };
-pub static TERMS: Query =
-    Query { table: "terms", columns: &["term_id", "name", "slug"], only: None };
+pub static AUTHORS: Query = Query {
+    table: "users",
+    columns: &["ID", "display_name", "user_nicename"],
+    only: None,
+};
+pub static TERMS: Query = Query {
+    table: "terms",
+    columns: &["term_id", "name", "slug"],
+    only: None,
+};
 pub static TAXONOMIES: Query = Query {
     table: "term_taxonomy",
-    columns: &["term_taxonomy_id", "term_id", "taxonomy", "description", "parent"],
+    columns: &[
+        "term_taxonomy_id",
+        "term_id",
+        "taxonomy",
+        "description",
+        "parent",
+    ],
     only: None,
 };
 
-pub static QUERIES: [&Query; 8] =
-    [&POSTS, &META, &ATTACHMENTS, &ALT_TEXTS, &PARTS, &AUTHORS, &TERMS, &TAXONOMIES];
+pub static QUERIES: [&Query; 8] = [
+    &POSTS,
+    &META,
+    &ATTACHMENTS,
+    &ALT_TEXTS,
+    &PARTS,
+    &AUTHORS,
+    &TERMS,
+    &TAXONOMIES,
+];

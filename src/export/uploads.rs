@@ -51,7 +51,10 @@ pub struct Uploads<'a> {
 impl Uploads<'_> {
     fn path_below(&self, url: &str) -> Option<Vec<u8>> {
         let url = url.split(['?', '#']).next()?;
-        let (host, path) = match url.split_once("//").filter(|(scheme, _)| !scheme.contains('/')) {
+        let (host, path) = match url
+            .split_once("//")
+            .filter(|(scheme, _)| !scheme.contains('/'))
+        {
             Some((_, rest)) => rest.split_at(rest.find('/')?),
             None => ("", url),
         };
@@ -68,9 +71,15 @@ impl Uploads<'_> {
 
     /// For a resized image it is the original. An upload whose file is not at hand is reported.
     pub fn find(&self, url: &str, notes: &mut Notes) -> Option<Upload> {
-        let path = self.path_below(url).filter(|path| !path.is_empty() && !path.ends_with(b"/"))?;
-        let exists =
-            |path: &Vec<u8>| self.media.disk.as_ref().is_some_and(|disk| disk.contains(path));
+        let path = self
+            .path_below(url)
+            .filter(|path| !path.is_empty() && !path.ends_with(b"/"))?;
+        let exists = |path: &Vec<u8>| {
+            self.media
+                .disk
+                .as_ref()
+                .is_some_and(|disk| disk.contains(path))
+        };
         let found = self.originals(&path).into_iter().chain([path]).find(exists);
         if found.is_none()
             && !notes
@@ -104,16 +113,28 @@ impl Uploads<'_> {
                 [folder, name.as_bytes()].join(&b'/')
             }
         };
-        vec![beside(image.with(false, None)), beside(image.with(true, None))]
+        vec![
+            beside(image.with(false, None)),
+            beside(image.with(true, None)),
+        ]
     }
 
     /// Whether no file in another folder has its name.
     pub fn has_unique_name(&self, upload: &Upload) -> bool {
-        self.media.evidence().named(&spellings::fold(split_path(&upload.0).1)).nth(1).is_none()
+        self.media
+            .evidence()
+            .named(&spellings::fold(split_path(&upload.0).1))
+            .nth(1)
+            .is_none()
     }
 
     pub fn file(&self, upload: &Upload) -> PathBuf {
-        self.site.uploads.folder.clone().unwrap_or_default().join(unix::path(&upload.0))
+        self.site
+            .uploads
+            .folder
+            .clone()
+            .unwrap_or_default()
+            .join(unix::path(&upload.0))
     }
 
     pub fn copy(&self, upload: &Upload, target: &Path) -> Result<()> {

@@ -94,13 +94,20 @@ pub struct Backups {
 
 impl Backups {
     pub fn exist(folder: &RunFolder) -> bool {
-        folder.path.join(NAME).metadata().is_ok_and(|file| file.len() > 0)
+        folder
+            .path
+            .join(NAME)
+            .metadata()
+            .is_ok_and(|file| file.len() > 0)
     }
 
     pub fn read(folder: &RunFolder) -> Result<Self> {
         let path = folder.path.join(NAME);
         let file = Self::exist(folder).then(|| File::open(&path)).transpose();
-        Self::index(file.with_context(|| format!("cannot read {}", path.display()))?, folder)
+        Self::index(
+            file.with_context(|| format!("cannot read {}", path.display()))?,
+            folder,
+        )
     }
 
     /// A torn last frame was never sent to the database, and is closed off here.
@@ -112,7 +119,8 @@ impl Backups {
 
     fn index(file: Option<File>, folder: &RunFolder) -> Result<Self> {
         let name = folder.path.join(NAME).display().to_string();
-        let (mut frames, mut length) = (Vec::new(), 0);
+        let mut frames = Vec::new();
+        let mut length = 0;
         while let Some(extent) = file.as_ref().and_then(|file| extent_at(file, length)) {
             frames.push(extent);
             length = extent.end;
@@ -122,7 +130,12 @@ impl Backups {
                 "{name} is damaged or cut short at byte {length}; put back a whole copy of the run's folder"
             );
         }
-        Ok(Self { file, name, frames, length })
+        Ok(Self {
+            file,
+            name,
+            frames,
+            length,
+        })
     }
 
     pub fn len(&self) -> u64 {

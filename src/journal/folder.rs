@@ -60,8 +60,9 @@ impl RunFolder {
     fn open(path: PathBuf) -> Result<Self> {
         let read = || {
             let json: serde_json::Value = serde_json::from_slice(&fs::read(path.join(MANIFEST))?)?;
-            if let Some(format) =
-                json["format"].as_u64().filter(|&format| format > u64::from(Manifest::FORMAT))
+            if let Some(format) = json["format"]
+                .as_u64()
+                .filter(|&format| format > u64::from(Manifest::FORMAT))
             {
                 bail!("it has format {format}, from a later release; upgrade wpmend");
             }
@@ -78,8 +79,9 @@ impl RunFolder {
             entries => entries
                 .with_context(|| format!("cannot list the runs in {}", backup_dir.display()))?,
         };
-        let mut paths: Vec<PathBuf> =
-            entries.map(|entry| Ok(entry?.path())).collect::<io::Result<_>>()?;
+        let mut paths: Vec<PathBuf> = entries
+            .map(|entry| Ok(entry?.path()))
+            .collect::<io::Result<_>>()?;
         paths.retain(|path| path.is_dir() && path.join(MANIFEST).try_exists().unwrap_or(true));
         paths.sort();
         Ok(paths.into_iter().map(Self::open).collect())
@@ -100,12 +102,19 @@ impl RunFolder {
             .into_iter()
             .find(|path| path.join(MANIFEST).exists());
         Self::open(path.with_context(|| {
-            format!("there is no run {name} in {}; `wpmend runs` lists them", backup_dir.display())
+            format!(
+                "there is no run {name} in {}; `wpmend runs` lists them",
+                backup_dir.display()
+            )
         })?)
     }
 
     pub fn id(&self) -> String {
-        self.path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+        self.path
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into_owned()
     }
 
     pub fn set_status(&mut self, status: Status) -> Result<()> {
@@ -128,32 +137,50 @@ impl RunFolder {
 
     /// Opens a private file of the run for appending.
     pub(super) fn append_to(&self, name: &str) -> Result<File> {
-        let file =
-            unix::private_file().read(true).append(true).create(true).open(self.path.join(name));
+        let file = unix::private_file()
+            .read(true)
+            .append(true)
+            .create(true)
+            .open(self.path.join(name));
         file.with_context(|| self.failure(name))
     }
 
     pub fn write(&self, name: &str, bytes: &[u8]) -> Result<()> {
         let mut file = self.append_to(name)?;
-        file.set_len(0).and_then(|()| file.write_all(bytes)).with_context(|| self.failure(name))
+        file.set_len(0)
+            .and_then(|()| file.write_all(bytes))
+            .with_context(|| self.failure(name))
     }
 
     /// Adds a line, and waits until it is on disk.
     pub fn log(&self, name: &str, line: &str) -> Result<()> {
         let mut file = self.append_to(name)?;
-        writeln!(file, "{line}").and_then(|()| file.sync_data()).with_context(|| self.failure(name))
+        writeln!(file, "{line}")
+            .and_then(|()| file.sync_data())
+            .with_context(|| self.failure(name))
     }
 
     /// A readable copy of a post's old content. The first one stays.
     pub fn back_up_post(&self, name: &str, title: &str, content: &[u8]) -> Result<()> {
         let name: String = name
             .chars()
-            .map(|c| if c.is_ascii_alphanumeric() || c == '_' { c } else { '-' })
+            .map(|c| {
+                if c.is_ascii_alphanumeric() || c == '_' {
+                    c
+                } else {
+                    '-'
+                }
+            })
             .take(200)
             .collect();
         let name = format!("posts/{name}.html");
         fs::create_dir_all(self.path.join("posts")).with_context(|| self.failure("posts"))?;
-        if self.path.join(&name).metadata().is_ok_and(|earlier| earlier.len() > 0) {
+        if self
+            .path
+            .join(&name)
+            .metadata()
+            .is_ok_and(|earlier| earlier.len() > 0)
+        {
             return Ok(());
         }
         let policy = "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">";
@@ -173,7 +200,9 @@ impl RunFolder {
 
     fn save_manifest(&self) -> Result<()> {
         let draft = self.write_draft(MANIFEST, &self.manifest)?;
-        self.append_to(&draft)?.sync_data().with_context(|| self.failure(MANIFEST))?;
+        self.append_to(&draft)?
+            .sync_data()
+            .with_context(|| self.failure(MANIFEST))?;
         self.rename(&draft, MANIFEST)?;
         self.sync()
     }

@@ -72,7 +72,10 @@ impl Target {
 
 impl Status {
     pub fn is_resumable(self) -> bool {
-        matches!(self, Self::Running | Self::Stopped | Self::Interrupted | Self::Failed)
+        matches!(
+            self,
+            Self::Running | Self::Stopped | Self::Interrupted | Self::Failed
+        )
     }
 }
 

@@ -50,12 +50,20 @@ fn split_tail(link: &str) -> (&str, &str) {
 impl<'a> Link<'a> {
     fn parse(link: &'a str) -> Option<Self> {
         let (link, tail) = split_tail(link);
-        let (host, path) = match link.split_once("//").filter(|(scheme, _)| !scheme.contains('/')) {
+        let (host, path) = match link
+            .split_once("//")
+            .filter(|(scheme, _)| !scheme.contains('/'))
+        {
             Some((_, rest)) => rest.split_at(rest.find('/').unwrap_or(rest.len())),
             None => ("", Some(link).filter(|link| link.starts_with('/'))?),
         };
         let origin = &link[..link.len() - path.len()];
-        Some(Self { origin, host, path: percent_decode_str(path).collect(), tail })
+        Some(Self {
+            origin,
+            host,
+            path: percent_decode_str(path).collect(),
+            tail,
+        })
     }
 }
 
@@ -83,7 +91,11 @@ pub fn write(
             Link::parse(&old_link),
             Link::parse(line.new),
         ) {
-            let origin = if is_own_host(new.host) { "" } else { new.origin };
+            let origin = if is_own_host(new.host) {
+                ""
+            } else {
+                new.origin
+            };
             // A query that the link only kept is the visitor's, and no part of the target.
             let tail = if new.tail == old.tail { "" } else { new.tail };
             let target = format!(
@@ -92,7 +104,9 @@ pub fn write(
                 percent_encode(tail.as_bytes(), IN_TAIL)
             );
             // WordPress itself redirects a link by id, whose path is the front page's.
-            let is_by_id = ["?p=", "?page_id="].iter().any(|start| old.tail.starts_with(start));
+            let is_by_id = ["?p=", "?page_id="]
+                .iter()
+                .any(|start| old.tail.starts_with(start));
             if !is_by_id && (old.path != new.path || !origin.is_empty()) {
                 targets
                     .entry(old.path)
@@ -102,20 +116,27 @@ pub fn write(
         }
         true
     })?;
-    let redirects = targets.iter().filter_map(|(old, new)| Some((old, new.as_ref()?)));
+    let redirects = targets
+        .iter()
+        .filter_map(|(old, new)| Some((old, new.as_ref()?)));
     let (name, text): (_, String) = match server {
-        Server::Nginx => {
-            ("redirects.nginx.conf", redirects.map(|(old, new)| nginx(old, new)).collect())
-        }
-        Server::Apache => {
-            ("redirects.apache.conf", redirects.map(|(old, new)| apache(old, new)).collect())
-        }
+        Server::Nginx => (
+            "redirects.nginx.conf",
+            redirects.map(|(old, new)| nginx(old, new)).collect(),
+        ),
+        Server::Apache => (
+            "redirects.apache.conf",
+            redirects.map(|(old, new)| apache(old, new)).collect(),
+        ),
         Server::Csv => {
             let mut lines = Lines::default();
-            redirects.for_each(|(old, new)| {
-                lines.push(&[&percent_encode(old, IN_PATH).to_string(), new])
-            });
-            ("redirects.csv", format!("old,new\n{}", String::from_utf8(lines.into_bytes())?))
+            for (old, new) in redirects {
+                lines.push(&[&percent_encode(old, IN_PATH).to_string(), new]);
+            }
+            (
+                "redirects.csv",
+                format!("old,new\n{}", String::from_utf8(lines.into_bytes())?),
+            )
         }
     };
     folder.write(name, text.as_bytes()).map(|()| name)
@@ -125,14 +146,21 @@ pub fn write(
 fn quoted(path: &[u8]) -> Option<String> {
     let path = str::from_utf8(path).ok();
     let path = path.filter(|path| !path.contains(char::is_control) && !path.contains("${"))?;
-    Some(format!("\"{}\"", path.replace('\\', "\\\\").replace('"', "\\\"")))
+    Some(format!(
+        "\"{}\"",
+        path.replace('\\', "\\\\").replace('"', "\\\"")
+    ))
 }
 
 /// An exact location wins over a site's own rules for static files, wherever it stands.
 fn nginx(old: &[u8], new: &str) -> String {
     let location =
         quoted(old).map_or_else(|| format!("~ {}", pattern(old)), |old| format!("= {old}"));
-    let query = if split_tail(new).1.is_empty() { "$is_args$args" } else { "" };
+    let query = if split_tail(new).1.is_empty() {
+        "$is_args$args"
+    } else {
+        ""
+    };
     format!("location {location} {{ return 301 {new}{query}; }}\n")
 }
 

@@ -22,8 +22,10 @@ pub const IN_CACHE: &str = " (in a cache)";
 
 /// Whether no reader sees a post of this type and status, nor will.
 pub fn is_background(post_type: &str, post_status: &str) -> bool {
-    matches!(post_type, "revision" | "oembed_cache" | "customize_changeset")
-        || matches!(post_status, "trash" | "auto-draft")
+    matches!(
+        post_type,
+        "revision" | "oembed_cache" | "customize_changeset"
+    ) || matches!(post_status, "trash" | "auto-draft")
 }
 
 /// A spreadsheet would take a cell that starts with one of these as a formula.
@@ -33,7 +35,9 @@ fn starts_formula(cell: &str) -> bool {
 
 /// A cell of a report as it was before it was guarded.
 pub fn unguarded(cell: &str) -> &str {
-    cell.strip_prefix('\'').filter(|rest| starts_formula(rest)).unwrap_or(cell)
+    cell.strip_prefix('\'')
+        .filter(|rest| starts_formula(rest))
+        .unwrap_or(cell)
 }
 
 /// Lines on their way into a report.
@@ -54,13 +58,19 @@ impl Lines {
             }
         }
         let writer = self.writer.get_or_insert_with(|| {
-            csv::WriterBuilder::new().flexible(true).from_writer(Vec::new())
+            csv::WriterBuilder::new()
+                .flexible(true)
+                .from_writer(Vec::new())
         });
-        writer.write_byte_record(&self.record).expect("writing to memory cannot fail");
+        writer
+            .write_byte_record(&self.record)
+            .expect("writing to memory cannot fail");
     }
 
     pub fn into_bytes(self) -> Vec<u8> {
-        self.writer.and_then(|writer| writer.into_inner().ok()).unwrap_or_default()
+        self.writer
+            .and_then(|writer| writer.into_inner().ok())
+            .unwrap_or_default()
     }
 }
 
@@ -107,14 +117,18 @@ impl Report {
 
     pub fn sync(&mut self) -> Result<()> {
         if !std::mem::replace(&mut self.is_synced, true) {
-            self.early.sync(&self.file).with_context(|| self.failure.clone())?;
+            self.early
+                .sync(&self.file)
+                .with_context(|| self.failure.clone())?;
         }
         Ok(())
     }
 
     pub fn truncate(&mut self, length: u64) -> Result<()> {
         self.length = length;
-        self.file.set_len(length).with_context(|| self.failure.clone())
+        self.file
+            .set_len(length)
+            .with_context(|| self.failure.clone())
     }
 }
 
@@ -142,7 +156,9 @@ impl Line<'_> {
     }
     /// For a line about an embed.
     pub fn chart_id(&self) -> Option<&str> {
-        let texts = [self.new, self.old].into_iter().filter(|_| self.rule == "embeds");
+        let texts = [self.new, self.old]
+            .into_iter()
+            .filter(|_| self.rule == "embeds");
         let paths = texts
             .flat_map(|text| ["dwcdn.net/", "datawrapper.de/"].map(|host| text.split_once(host)))
             .flatten();
@@ -160,12 +176,19 @@ impl Line<'_> {
 pub fn read(folder: &RunFolder, mut visit: impl FnMut(Line) -> bool) -> Result<()> {
     let path = folder.path.join(REPORT);
     let mut read = || {
-        let (mut reader, mut record) = (csv::Reader::from_path(&path)?, csv::StringRecord::new());
+        let mut reader = csv::Reader::from_path(&path)?;
+        let mut record = csv::StringRecord::new();
         while reader.read_record(&mut record)? {
             let line: Line = record.deserialize(None)?;
             let [key, old, new, post_title] =
                 [line.key, line.old, line.new, line.post_title].map(unguarded);
-            if !visit(Line { key, old, new, post_title, ..line }) {
+            if !visit(Line {
+                key,
+                old,
+                new,
+                post_title,
+                ..line
+            }) {
                 break;
             }
         }

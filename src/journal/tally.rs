@@ -92,7 +92,9 @@ impl Tally {
 
     pub fn by_column(&self) -> impl Iterator<Item = (&str, &str, &Counts)> {
         self.columns.iter().flat_map(|(table, columns)| {
-            columns.iter().map(move |(column, counts)| (&table[..], &column[..], counts))
+            columns
+                .iter()
+                .map(move |(column, counts)| (&table[..], &column[..], counts))
         })
     }
 

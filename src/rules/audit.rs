@@ -40,7 +40,8 @@ impl Rule for Audit<'_> {
     }
 
     fn scan(&self, text: &Text, cell: &Cell, _: &mut Memory, out: &mut Proposals) {
-        let (bytes, media) = (text.bytes, &self.media[cell.site]);
+        let bytes = text.bytes;
+        let media = &self.media[cell.site];
         let mut report =
             |span, finding| out.push(Proposal::remark(span, Reach::Markup, Some(finding)));
         let dangling = |id: u64, reason: String| {
@@ -67,7 +68,10 @@ impl Rule for Audit<'_> {
                     Finding::new(NAME, Action::Missing, reason).showing(bytes, &path),
                 );
             } else if media.disk.is_some() && !is_repeat {
-                report(0..bytes.len(), self.check_file(&file, cell.site, text.parent.is_some()));
+                report(
+                    0..bytes.len(),
+                    self.check_file(&file, cell.site, text.parent.is_some()),
+                );
             }
         } else if cell.is_thumbnail_id {
             if let Some(finding) = dangling(id(bytes), "_thumbnail_id names no attachment".into()) {
@@ -75,17 +79,24 @@ impl Rule for Audit<'_> {
             }
         } else if !text.is_wrapper() {
             let mut done = 0;
-            for start in bytes.find_iter("<!--").filter(|&start| !text.is_delegated(start)) {
+            for start in bytes
+                .find_iter("<!--")
+                .filter(|&start| !text.is_delegated(start))
+            {
                 let Some(block) = markup::block(bytes, start).filter(|_| start >= done) else {
                     continue;
                 };
-                let Some(end) = markup::comment_end(bytes, start) else { return };
+                let Some(end) = markup::comment_end(bytes, start) else {
+                    return;
+                };
                 done = end;
-                let (name, attributes) =
-                    (&bytes[block.name], bytes.get(block.rest..end).unwrap_or_default());
+                let name = &bytes[block.name];
+                let attributes = bytes.get(block.rest..end).unwrap_or_default();
                 for id in block_ids(name, attributes) {
-                    let reason =
-                        format!("the id in a wp:{} block names no attachment", name.as_bstr());
+                    let reason = format!(
+                        "the id in a wp:{} block names no attachment",
+                        name.as_bstr()
+                    );
                     if let Some(finding) = dangling(id, reason) {
                         report(start..start, finding);
                     }
@@ -105,7 +116,11 @@ impl<'a> Audit<'a> {
             })?;
             attachments.push(ids);
         }
-        Ok(Self { network, media, attachments })
+        Ok(Self {
+            network,
+            media,
+            attachments,
+        })
     }
 
     fn check_file(&self, file: &AttachedFile, site: usize, is_size: bool) -> Finding {
@@ -119,10 +134,12 @@ impl<'a> Audit<'a> {
             "the attachment's file is missing"
         };
         match Ladder::new(&self.network.sites[site], media).descend(&file.path, None) {
-            Outcome::Found { path, reason } => {
-                Finding::new(NAME, Action::Missing, format!("{what}; the candidate is {reason}"))
-                    .showing(&file.path, &path)
-            }
+            Outcome::Found { path, reason } => Finding::new(
+                NAME,
+                Action::Missing,
+                format!("{what}; the candidate is {reason}"),
+            )
+            .showing(&file.path, &path),
             Outcome::Ambiguous(paths) => Finding::new(
                 NAME,
                 Action::Ambiguous,
@@ -136,15 +153,17 @@ impl<'a> Audit<'a> {
 
 fn block_ids(name: &[u8], attributes: &[u8]) -> Vec<u64> {
     if name == b"gallery" {
-        let list =
-            attributes.split_once_str("\"ids\":[").and_then(|(_, rest)| rest.split_str("]").next());
+        let list = attributes
+            .split_once_str("\"ids\":[")
+            .and_then(|(_, rest)| rest.split_str("]").next());
         return list
             .unwrap_or_default()
             .split_str(",")
             .map(|number| id(number.trim_with(|c| c == '"')))
             .collect();
     }
-    let ids =
-        ["\"id\":", "\"mediaId\":"].into_iter().filter_map(|label| number_after(attributes, label));
+    let ids = ["\"id\":", "\"mediaId\":"]
+        .into_iter()
+        .filter_map(|label| number_after(attributes, label));
     ids.filter(|_| BLOCKS_WITH_MEDIA.contains(&name)).collect()
 }

@@ -23,7 +23,10 @@ fn closed_service(url: &Url) -> Option<&'static str> {
         (url.is_on("vine.co"), "Vine"),
         (is_fusion, "Fusion Tables"),
     ];
-    services.into_iter().find(|(is_its, _)| *is_its).map(|(_, name)| name)
+    services
+        .into_iter()
+        .find(|(is_its, _)| *is_its)
+        .map(|(_, name)| name)
 }
 
 impl Rule for DeadEmbeds {
@@ -43,7 +46,9 @@ impl Rule for DeadEmbeds {
                 .showing(cell.name, b"");
             return out.push(Proposal::remark(0..1, Reach::Innermost, Some(finding)));
         }
-        if !["storify.", "vine.co", "fusiontables"].iter().any(|name| text.bytes.contains_str(name))
+        if !["storify.", "vine.co", "fusiontables"]
+            .iter()
+            .any(|name| text.bytes.contains_str(name))
         {
             return;
         }

@@ -74,8 +74,12 @@ pub fn is_development_host(host: &str) -> bool {
 impl Survey {
     pub fn former_addresses(&self) -> Vec<(String, Evidence)> {
         let hosts = lock(&self.0);
-        let former = hosts.iter().filter(|(host, evidence)| evidence.proves(host));
-        former.map(|(host, evidence)| (host.clone(), evidence.clone())).collect()
+        let former = hosts
+            .iter()
+            .filter(|(host, evidence)| evidence.proves(host));
+        former
+            .map(|(host, evidence)| (host.clone(), evidence.clone()))
+            .collect()
     }
 }
 
@@ -112,7 +116,11 @@ pub struct FormerAddresses<'a> {
 
 impl FormerAddresses<'_> {
     fn is_own(&self, host: &str) -> bool {
-        let mut bases = self.network.sites.iter().flat_map(|site| &site.uploads.bases);
+        let mut bases = self
+            .network
+            .sites
+            .iter()
+            .flat_map(|site| &site.uploads.bases);
         self.network.has_host(host) || bases.any(|base| base.address.has_host(host))
     }
 
@@ -128,7 +136,11 @@ impl FormerAddresses<'_> {
                 ))
             })
             .collect();
-        let folder = on_host.iter().max().map(|(_, folder)| folder.to_string()).unwrap_or_default();
+        let folder = on_host
+            .iter()
+            .max()
+            .map(|(_, folder)| folder.to_string())
+            .unwrap_or_default();
         Evidence {
             folder,
             guids: on_host.iter().map(|(count, _)| count).sum(),
@@ -151,13 +163,17 @@ impl FormerAddresses<'_> {
                 .extend((evidence.files_here.len() < ENOUGH).then(|| path.into_owned()));
             return;
         }
-        let Some(slug) = url.path.rsplit('/').find(|segment| !segment.is_empty()) else { return };
+        let Some(slug) = url.path.rsplit('/').find(|segment| !segment.is_empty()) else {
+            return;
+        };
         // Many sites have an `about` or a `contact-us`.
         let is_telling = slug.matches('-').count() >= 2 || evidence.guids > 0;
         match self.indexes[site].named(&plain(slug)).first() {
             Some(post) if is_telling => {
                 evidence.hits += 1;
-                evidence.posts_here.extend((evidence.posts_here.len() < ENOUGH).then_some(post.id));
+                evidence
+                    .posts_here
+                    .extend((evidence.posts_here.len() < ENOUGH).then_some(post.id));
             }
             Some(_) => {}
             None => evidence.misses += u64::from(!url.path.contains("/wp-")),
@@ -185,8 +201,9 @@ impl Rule for FormerAddresses<'_> {
         for url in Url::all(text).filter(|url| !self.is_own(url.host)) {
             let host = url.host.to_ascii_lowercase();
             let mut hosts = lock(&self.survey.0);
-            let evidence =
-                hosts.entry(host).or_insert_with_key(|host| self.new_evidence(host, cell.site));
+            let evidence = hosts
+                .entry(host)
+                .or_insert_with_key(|host| self.new_evidence(host, cell.site));
             let post = self.indexes[cell.site].posts.get(&cell.post_id);
             evidence.links += 1;
             evidence.published_links +=

@@ -35,7 +35,9 @@ const SECURE_HOSTS: [&str; 18] = [
 pub struct Https<'a>(pub &'a Network);
 
 fn is_secure(site: &Site) -> bool {
-    site.home.as_ref().is_some_and(|home| home.scheme.as_deref() == Some("https"))
+    site.home
+        .as_ref()
+        .is_some_and(|home| home.scheme.as_deref() == Some("https"))
 }
 
 impl Rule for Https<'_> {
@@ -75,7 +77,10 @@ impl Rule for Https<'_> {
             };
             let finding = Finding::new(NAME, Action::Fixed, reason)
                 .showing(old, &[b"https", &old[4..]].concat());
-            let edit = Edit { span: url.span.start..url.span.start + 4, bytes: b"https".into() };
+            let edit = Edit {
+                span: url.span.start..url.span.start + 4,
+                bytes: b"https".into(),
+            };
             out.push(Proposal::edit(edit, Reach::Innermost, Some(finding)));
         }
     }
@@ -98,7 +103,9 @@ impl Https<'_> {
             .iter()
             .filter(|site| is_secure(site))
             .filter_map(|site| site.home.as_ref());
-        homes.into_iter().any(|home| home.host.eq_ignore_ascii_case(url.host))
+        homes
+            .into_iter()
+            .any(|home| home.host.eq_ignore_ascii_case(url.host))
     }
 }
 

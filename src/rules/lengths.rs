@@ -40,7 +40,10 @@ impl Rule for Lengths {
     }
 
     fn permissions(&self) -> Permissions {
-        Permissions { damaged: true, ..Permissions::default() }
+        Permissions {
+            damaged: true,
+            ..Permissions::default()
+        }
     }
 
     /// Each can uncover a damaged value inside JSON inside the one that it mended.
@@ -82,13 +85,23 @@ fn describe(repair: &Repair, text: &Text, cell: &Cell) -> Finding {
         reason += "; WordPress's placeholder became a percent sign again";
     }
     let finding = Finding::new(NAME, Action::Fixed, reason);
-    let Some(first) = repair.strings.first() else { return finding };
+    let Some(first) = repair.strings.first() else {
+        return finding;
+    };
 
     let keys = first.keys.iter().map(|key| &bytes[key.clone()]);
-    let outer_keys =
-        text.ancestry().map(|(_, parent, at)| &parent.bytes[at.saturating_sub(KEY_REACH)..at]);
-    let names = [cell.name, cell.column.as_bytes(), &bytes[first.content.clone()]];
-    let is_secret = keys.chain(outer_keys).chain(names).any(secrets::is_named_in);
+    let outer_keys = text
+        .ancestry()
+        .map(|(_, parent, at)| &parent.bytes[at.saturating_sub(KEY_REACH)..at]);
+    let names = [
+        cell.name,
+        cell.column.as_bytes(),
+        &bytes[first.content.clone()],
+    ];
+    let is_secret = keys
+        .chain(outer_keys)
+        .chain(names)
+        .any(secrets::is_named_in);
 
     let own = repair
         .edits
@@ -97,10 +110,15 @@ fn describe(repair: &Repair, text: &Text, cell: &Cell) -> Finding {
     let old = &bytes[..first.content.end];
     let new = splice(old, own);
     let excerpt = |string: &[u8]| {
-        let (digits, content) =
-            string[first.digits.start..].split_once_str(":").unwrap_or_default();
+        let (digits, content) = string[first.digits.start..]
+            .split_once_str(":")
+            .unwrap_or_default();
         // The content is with its opening quote.
-        let shown = if is_secret { 1 } else { EXCERPT.min(content.len()) };
+        let shown = if is_secret {
+            1
+        } else {
+            EXCERPT.min(content.len())
+        };
         let end = if shown < content.len() { "…\"" } else { "\"" };
         [b"s:", digits, b":", &content[..shown], end.as_bytes()].concat()
     };

@@ -13,11 +13,15 @@ use crate::store::{Query, Store};
 
 /// Where the edits of two rules meet, the later one sees the earlier one's result.
 static ALL: &[Definition] = &[
-    Definition::new(lengths::NAME, Needs::VALUES, |_| Ok(Box::new(lengths::Lengths))),
+    Definition::new(lengths::NAME, Needs::VALUES, |_| {
+        Ok(Box::new(lengths::Lengths))
+    }),
     Definition::new(text::NAME, Needs::REPAIR, |_| Ok(Box::new(text::Garbled))),
     Definition::new(replace::NAME, Needs::VALUES, |context| {
         let rule = given(&context.settings.replace)?;
-        Ok(Box::new(rule.with_texts(|text| context.translation.of(text))?))
+        Ok(Box::new(
+            rule.with_texts(|text| context.translation.of(text))?,
+        ))
     }),
     Definition::new(replace::SEARCH, Needs::VALUES, |context| {
         Ok(Box::new(given(&context.settings.search)?.clone()))
@@ -31,12 +35,27 @@ static ALL: &[Definition] = &[
             context.network,
         )?))
     }),
-    Definition::new(players::NAME, Needs::REPAIR, |_| Ok(Box::new(players::Players))),
-    Definition::new(embeds::NAME, Needs { chart_report: true, ..Needs::REPAIR }, |context| {
-        Ok(Box::new(embeds::Embeds { settings: &context.settings.embeds }))
+    Definition::new(players::NAME, Needs::REPAIR, |_| {
+        Ok(Box::new(players::Players))
     }),
+    Definition::new(
+        embeds::NAME,
+        Needs {
+            chart_report: true,
+            ..Needs::REPAIR
+        },
+        |context| {
+            Ok(Box::new(embeds::Embeds {
+                settings: &context.settings.embeds,
+            }))
+        },
+    ),
     Definition::new(links::NAME, Needs::MEDIA, |context| {
-        Ok(Box::new(links::Links::new(context.network, context.media, &context.settings.links)?))
+        Ok(Box::new(links::Links::new(
+            context.network,
+            context.media,
+            &context.settings.links,
+        )?))
     }),
     Definition::new(permalinks::NAME, Needs::POSTS, |context| {
         let old_hosts = &context.settings.links.old_hosts;
@@ -51,11 +70,22 @@ static ALL: &[Definition] = &[
         Ok(Box::new(https::Https(context.network)))
     }),
     Definition::new(audit::NAME, Needs::MEDIA, |context| {
-        Ok(Box::new(audit::Audit::new(context.store, context.network, context.media)?))
+        Ok(Box::new(audit::Audit::new(
+            context.store,
+            context.network,
+            context.media,
+        )?))
     }),
-    Definition::new(dead_embeds::NAME, Needs::REPAIR, |_| Ok(Box::new(dead_embeds::DeadEmbeds))),
+    Definition::new(dead_embeds::NAME, Needs::REPAIR, |_| {
+        Ok(Box::new(dead_embeds::DeadEmbeds))
+    }),
     Definition::new(former::NAME, Needs::POSTS, |context| {
-        let Context { network, media, settings, .. } = context;
+        let Context {
+            network,
+            media,
+            settings,
+            ..
+        } = context;
         Ok(Box::new(former::FormerAddresses {
             network,
             media,
@@ -96,7 +126,9 @@ impl Definition {
     }
     /// Those with these names, in the order in which they apply.
     pub fn named(names: &[&str]) -> Vec<&'static Self> {
-        ALL.iter().filter(|rule| names.contains(&rule.name)).collect()
+        ALL.iter()
+            .filter(|rule| names.contains(&rule.name))
+            .collect()
     }
 }
 
@@ -106,7 +138,9 @@ pub fn build_all<'a>(
 ) -> Result<Vec<Box<dyn Rule + 'a>>> {
     let build = |definition: &&Definition| {
         let rule = (definition.build)(context)?;
-        let Some(review) = &context.settings.review else { return Ok(rule) };
+        let Some(review) = &context.settings.review else {
+            return Ok(rule);
+        };
         let prefix = &context.network.install.prefix;
         Ok(Box::new(Reviewed::new(rule, review, context.translation, prefix)) as Box<dyn Rule>)
     };
@@ -146,8 +180,23 @@ pub struct Needs {
 
 impl Needs {
     /// For a rule that judges each value by itself.
-    const VALUES: Self = Self { is_repair: false, media: false, queries: &[], chart_report: false };
-    const REPAIR: Self = Self { is_repair: true, ..Self::VALUES };
-    const POSTS: Self = Self { queries: &queries::POST_INDEX, ..Self::REPAIR };
-    const MEDIA: Self = Self { media: true, queries: &queries::MEDIA, ..Self::REPAIR };
+    const VALUES: Self = Self {
+        is_repair: false,
+        media: false,
+        queries: &[],
+        chart_report: false,
+    };
+    const REPAIR: Self = Self {
+        is_repair: true,
+        ..Self::VALUES
+    };
+    const POSTS: Self = Self {
+        queries: &queries::POST_INDEX,
+        ..Self::REPAIR
+    };
+    const MEDIA: Self = Self {
+        media: true,
+        queries: &queries::MEDIA,
+        ..Self::REPAIR
+    };
 }

@@ -33,13 +33,19 @@ impl<'a> Mender<'a> {
     pub fn new(rules: impl IntoIterator<Item = &'a dyn Rule>) -> Self {
         let members: Vec<_> = rules
             .into_iter()
-            .map(|rule| Member { rule, prefilter: Prefilter::new(&rule.needles()) })
+            .map(|rule| Member {
+                rule,
+                prefilter: Prefilter::new(&rule.needles()),
+            })
             .collect();
         let needles = members
             .iter()
             .map(|member| member.rule.needles())
             .fold(Needles::default(), Needles::or);
-        Self { members, prefilter: Prefilter::new(&needles) }
+        Self {
+            members,
+            prefilter: Prefilter::new(&needles),
+        }
     }
 
     pub fn rules(&self) -> impl Iterator<Item = &'a dyn Rule> {
@@ -55,7 +61,8 @@ impl<'a> Mender<'a> {
         if let [only] = &self.members[..] {
             return only.mend(value, cell);
         }
-        self.mend_together(value, cell).unwrap_or_else(|| self.mend_in_turn(value, cell))
+        self.mend_together(value, cell)
+            .unwrap_or_else(|| self.mend_in_turn(value, cell))
     }
 
     /// `None` if one rule's proposal could hide or change another's.
@@ -86,7 +93,11 @@ impl<'a> Mender<'a> {
     fn mend_in_turn(&self, value: &[u8], cell: &Cell) -> Mended {
         let mut all = Mended::default();
         let mut current = Cow::Borrowed(value);
-        for member in self.members.iter().filter(|member| !member.rule.only_counts()) {
+        for member in self
+            .members
+            .iter()
+            .filter(|member| !member.rule.only_counts())
+        {
             if !member.is_always_shown(cell) && !member.prefilter.may_match(&current) {
                 continue;
             }
@@ -136,7 +147,9 @@ impl Member<'_> {
         for _ in 1..self.rule.max_rounds() {
             let next = self.round(&current, cell);
             // What could not be mended is found again in every round.
-            mended.findings.retain(|finding| finding.action == Action::Fixed);
+            mended
+                .findings
+                .retain(|finding| finding.action == Action::Fixed);
             mended.findings.extend(next.findings);
             if next.edits.is_empty() {
                 break;
@@ -149,8 +162,16 @@ impl Member<'_> {
 
     fn round(&self, value: &[u8], cell: &Cell) -> Mended {
         let everything = Prefilter::everything();
-        let prefilter = if self.is_always_shown(cell) { &everything } else { &self.prefilter };
-        let options = Options { prefilter, may_edit: self.rule.permissions(), base64: cell.base64 };
+        let prefilter = if self.is_always_shown(cell) {
+            &everything
+        } else {
+            &self.prefilter
+        };
+        let options = Options {
+            prefilter,
+            may_edit: self.rule.permissions(),
+            base64: cell.base64,
+        };
         let look = |memory: &mut Memory| {
             walk(value, &options, self.rule.name(), &mut |text, out| {
                 self.rule.scan(text, cell, memory, out)
@@ -158,7 +179,11 @@ impl Member<'_> {
         };
         let mut memory = Memory::default();
         let mended = look(&mut memory);
-        if self.rule.needs_second_look(&mut memory) { look(&mut memory) } else { mended }
+        if self.rule.needs_second_look(&mut memory) {
+            look(&mut memory)
+        } else {
+            mended
+        }
     }
 }
 
@@ -172,13 +197,25 @@ fn walk(
     let mut findings = Vec::with_capacity(rewritten.notes.len());
     for (mut finding, refusal) in rewritten.notes {
         if let Some(refusal) = refusal {
-            let action = if refusal.is_on_purpose() { Action::Left } else { Action::Skipped };
+            let action = if refusal.is_on_purpose() {
+                Action::Left
+            } else {
+                Action::Skipped
+            };
             finding.withdraw(action, refusal.reason());
         }
         findings.push(finding);
     }
     if rewritten.too_deep {
-        findings.push(Finding::new(name, Action::Skipped, Refusal::TooDeep.reason()));
+        findings.push(Finding::new(
+            name,
+            Action::Skipped,
+            Refusal::TooDeep.reason(),
+        ));
     }
-    Mended { edits: rewritten.edits, findings, saw_damage: rewritten.saw_damage }
+    Mended {
+        edits: rewritten.edits,
+        findings,
+        saw_damage: rewritten.saw_damage,
+    }
 }

@@ -43,7 +43,13 @@ struct Media {
 impl Media {
     fn of(player: &[u8]) -> Option<Self> {
         let group = |pattern: &Regex, number| {
-            Some(pattern.captures(player)?.get(number)?.as_bytes().to_str_lossy())
+            Some(
+                pattern
+                    .captures(player)?
+                    .get(number)?
+                    .as_bytes()
+                    .to_str_lossy(),
+            )
         };
         if let Some(id) = group(&YOUTUBE, 1) {
             let frame = format!("https://www.youtube.com/embed/{id}");
@@ -52,7 +58,10 @@ impl Media {
                     page: format!("https://youtu.be/{id}?t={start}"),
                     frame: format!("{frame}?start={start}"),
                 },
-                None => Self { page: format!("https://www.youtube.com/watch?v={id}"), frame },
+                None => Self {
+                    page: format!("https://www.youtube.com/watch?v={id}"),
+                    frame,
+                },
             });
         }
         if let Some(id) = group(&VIMEO, 1) {
@@ -75,7 +84,12 @@ impl Rule for Players {
     }
 
     fn needles(&self) -> Needles {
-        Needles::texts(["shockwave-flash", ".swf", "youtube.com", "youtube-nocookie.com"])
+        Needles::texts([
+            "shockwave-flash",
+            ".swf",
+            "youtube.com",
+            "youtube-nocookie.com",
+        ])
     }
 
     fn scan(&self, text: &Text, cell: &Cell, _: &mut Memory, out: &mut Proposals) {
@@ -107,8 +121,9 @@ fn extent(bytes: &[u8], opening: Span) -> Span {
     const LONGEST: usize = 1 << 14;
     let rest = &bytes[opening.end..bytes.len().min(opening.end + LONGEST)];
     if bytes[opening.start + 1].eq_ignore_ascii_case(&b'e') {
-        let closer =
-            rest.get(.."</embed>".len()).filter(|closer| closer.eq_ignore_ascii_case(b"</embed>"));
+        let closer = rest
+            .get(.."</embed>".len())
+            .filter(|closer| closer.eq_ignore_ascii_case(b"</embed>"));
         return opening.start..opening.end + closer.map_or(0, <[u8]>::len);
     }
     let mut depth = 1;
@@ -136,7 +151,10 @@ fn propose(text: &Text, cell: &Cell, span: Span) -> Proposal<Finding> {
         return report(Action::Left, "a Flash player that has a working one inside");
     }
     let Some(media) = Media::of(old).filter(|_| !cell.is_comment()) else {
-        return report(Action::Missing, "no browser plays Flash; embed it again, or remove it");
+        return report(
+            Action::Missing,
+            "no browser plays Flash; embed it again, or remove it",
+        );
     };
     // The shortcode survives an Author's save, and works only where WordPress expands it.
     let embed = if (cell.is_post_content() && text.parent.is_none()) || cell.name == b"widget_text"

@@ -36,8 +36,15 @@ pub struct Replace {
 
 #[derive(Clone)]
 enum Search {
-    Texts { pairs: Vec<(String, String)>, matcher: Matcher },
-    Pattern { regex: Box<fancy_regex::Regex>, template: Vec<Part>, limit: Option<usize> },
+    Texts {
+        pairs: Vec<(String, String)>,
+        matcher: Matcher,
+    },
+    Pattern {
+        regex: Box<fancy_regex::Regex>,
+        template: Vec<Part>,
+        limit: Option<usize>,
+    },
 }
 
 #[derive(Clone)]
@@ -60,7 +67,12 @@ struct Counts(HashMap<usize, usize>);
 
 impl Replace {
     fn new(search: Search) -> Self {
-        Self { search, may_edit: Permissions::default(), only_finds: false, context: None }
+        Self {
+            search,
+            may_edit: Permissions::default(),
+            only_finds: false,
+            context: None,
+        }
     }
 
     /// All pairs apply in one pass. Where two match at one place, the longer wins.
@@ -69,7 +81,9 @@ impl Replace {
         let olds = pairs.iter().map(|(old, _)| old.as_str());
         let matcher = match &pairs[..] {
             _ if case == Case::Any => {
-                let groups: Vec<_> = olds.map(|old| format!("({})", regex::escape(old))).collect();
+                let groups: Vec<_> = olds
+                    .map(|old| format!("({})", regex::escape(old)))
+                    .collect();
                 let built = regex::bytes::RegexBuilder::new(&groups.join("|"))
                     .case_insensitive(true)
                     .size_limit(1 << 30)
@@ -80,7 +94,9 @@ impl Replace {
             }
             [(old, _)] => Matcher::One(Box::new(Finder::new(old).into_owned())),
             _ => Matcher::Many(
-                AhoCorasick::builder().match_kind(MatchKind::LeftmostLongest).build(olds)?,
+                AhoCorasick::builder()
+                    .match_kind(MatchKind::LeftmostLongest)
+                    .build(olds)?,
             ),
         };
         Ok(Self::new(Search::Texts { pairs, matcher }))
@@ -98,10 +114,21 @@ impl Replace {
                 "--regex-flags has the unknown modifier {unknown}; expected any of i m s x u U A D S"
             );
         }
-        let inline: String = flags.chars().filter(|flag| "imsxU".contains(*flag)).collect();
-        let inline = if inline.is_empty() { inline } else { format!("(?{inline})") };
+        let inline: String = flags
+            .chars()
+            .filter(|flag| "imsxU".contains(*flag))
+            .collect();
+        let inline = if inline.is_empty() {
+            inline
+        } else {
+            format!("(?{inline})")
+        };
         let anchor = if flags.contains('A') { r"\G" } else { "" };
-        let mode = if flags.contains('u') { BytesMode::UnicodeBytes } else { BytesMode::Ascii };
+        let mode = if flags.contains('u') {
+            BytesMode::UnicodeBytes
+        } else {
+            BytesMode::Ascii
+        };
         let build = |mode| {
             RegexBuilder::new(&format!("{inline}{anchor}{pattern}"))
                 .bytes_mode(mode)
@@ -121,14 +148,25 @@ impl Replace {
 
     /// The same rule with each plain text rewritten.
     pub fn with_texts(&self, rewrite: impl Fn(&str) -> String) -> Result<Self> {
-        let Search::Texts { pairs, matcher } = &self.search else { return Ok(self.clone()) };
-        let rewritten: Vec<_> =
-            pairs.iter().map(|(old, new)| (rewrite(old), rewrite(new))).collect();
+        let Search::Texts { pairs, matcher } = &self.search else {
+            return Ok(self.clone());
+        };
+        let rewritten: Vec<_> = pairs
+            .iter()
+            .map(|(old, new)| (rewrite(old), rewrite(new)))
+            .collect();
         if rewritten == *pairs {
             return Ok(self.clone());
         }
-        let case = if matches!(matcher, Matcher::AnyCase(_)) { Case::Any } else { Case::Exact };
-        Ok(Self { search: Self::texts(rewritten, case)?.search, ..*self })
+        let case = if matches!(matcher, Matcher::AnyCase(_)) {
+            Case::Any
+        } else {
+            Case::Exact
+        };
+        Ok(Self {
+            search: Self::texts(rewritten, case)?.search,
+            ..*self
+        })
     }
 
     /// OLD and NEW, if they are one plain text each.
@@ -175,9 +213,10 @@ impl Rule for Replace {
 
     fn needles(&self) -> Needles {
         match &self.search {
-            Search::Texts { pairs, matcher: Matcher::AnyCase(_) } => {
-                Needles::in_any_case(pairs.iter().map(|(old, _)| old))
-            }
+            Search::Texts {
+                pairs,
+                matcher: Matcher::AnyCase(_),
+            } => Needles::in_any_case(pairs.iter().map(|(old, _)| old)),
             Search::Texts { pairs, .. } => Needles::texts(pairs.iter().map(|(old, _)| old)),
             Search::Pattern { .. } => Needles::everything(),
         }
@@ -229,8 +268,16 @@ impl Replace {
                 let new = pairs[pair].1.clone().into_bytes();
                 out.extend(self.propose(text, span, new, Reach::Literal));
             }),
-            Search::Pattern { regex, template, limit } => {
-                let count = memory.get::<Counts>().0.entry(text.string_number).or_default();
+            Search::Pattern {
+                regex,
+                template,
+                limit,
+            } => {
+                let count = memory
+                    .get::<Counts>()
+                    .0
+                    .entry(text.string_number)
+                    .or_default();
                 for groups in regex.captures_iter(bytes) {
                     let Ok(groups) = groups else {
                         let finding = Finding::new(
@@ -239,7 +286,11 @@ impl Replace {
                             "the regex backtracks too much on this value; simplify it",
                         );
                         // Half a text is not replaced, and a remark on all of it keeps its parts out too.
-                        *out = vec![Proposal::remark(0..bytes.len(), Reach::Markup, Some(finding))];
+                        *out = vec![Proposal::remark(
+                            0..bytes.len(),
+                            Reach::Markup,
+                            Some(finding),
+                        )];
                         return;
                     };
                     let span = groups.get(0).map_or(0..0, |whole| whole.range());
@@ -254,9 +305,9 @@ impl Replace {
                     *count += 1;
                     let expand = template.iter().flat_map(|part| match part {
                         Part::Text(text) => &text[..],
-                        Part::Group(number) => {
-                            groups.get(*number).map_or(&[][..], |group| &bytes[group.range()])
-                        }
+                        Part::Group(number) => groups
+                            .get(*number)
+                            .map_or(&[][..], |group| &bytes[group.range()]),
                     });
                     out.extend(self.propose(text, span, expand.copied().collect(), Reach::Pattern));
                 }
@@ -277,7 +328,11 @@ impl Replace {
         }
         let old = Some(&text.bytes[span.clone()]).filter(|old| *old != new)?;
         let finding = Finding::new(NAME, Action::Fixed, "").showing(old, &new);
-        Some(Proposal::edit(Edit { span, bytes: new }, reach, Some(finding)))
+        Some(Proposal::edit(
+            Edit { span, bytes: new },
+            reach,
+            Some(finding),
+        ))
     }
 }
 
@@ -292,14 +347,21 @@ fn add_contexts(
     for at in 0..proposals.len() {
         let next_start = proposals.get(at + 1).map(|next| next.span.start);
         let Proposal { span, note, .. } = &mut proposals[at];
-        let mut before: Vec<char> =
-            bytes[last_end..span.start].chars().rev().take(width_before).collect();
+        let mut before: Vec<char> = bytes[last_end..span.start]
+            .chars()
+            .rev()
+            .take(width_before)
+            .collect();
         before.reverse();
         let mut gap = bytes[span.end..next_start.unwrap_or(bytes.len())].chars();
         let after: String = gap.by_ref().take(width_after).collect();
         let joins_next = next_start.is_some() && after.chars().count() < width_after;
-        let context =
-            Detail::Context { before: before.into_iter().collect(), after, joins_last, joins_next };
+        let context = Detail::Context {
+            before: before.into_iter().collect(),
+            after,
+            joins_last,
+            joins_next,
+        };
         *note = note.take().map(|finding| finding.with(context));
         last_end = span.end;
         joins_last = joins_next;
@@ -327,7 +389,11 @@ fn warnings_about_urls(old: &str, new: &str, network: &Network) -> Vec<String> {
 /// Reads `\1`, `$1` and `${1}` as `preg_replace` does.
 fn template(mut rest: &[u8]) -> Vec<Part> {
     let number = |digits: &[u8]| {
-        Part::Group(digits.iter().fold(0, |sum, digit| sum * 10 + usize::from(digit - b'0')))
+        Part::Group(
+            digits
+                .iter()
+                .fold(0, |sum, digit| sum * 10 + usize::from(digit - b'0')),
+        )
     };
     let mut parts = Vec::new();
     loop {

@@ -90,7 +90,8 @@ pub struct Memory(Option<Box<dyn Any>>);
 impl Memory {
     pub fn get<T: Any + Default>(&mut self) -> &mut T {
         let kept = self.0.get_or_insert_with(|| Box::new(T::default()));
-        kept.downcast_mut().expect("a rule keeps one type in its memory")
+        kept.downcast_mut()
+            .expect("a rule keeps one type in its memory")
     }
 
     pub fn is_used(&self) -> bool {

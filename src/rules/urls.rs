@@ -20,14 +20,21 @@ const MAX_LENGTH: usize = 2000;
 impl<'a> Url<'a> {
     fn read(bytes: &'a [u8], start: usize, host: Span) -> Option<Self> {
         let window = &bytes[..bytes.len().min(start + MAX_LENGTH)];
-        let end =
-            skip_while(window, host.end, |byte| byte > b' ' && !b"\"'<>[]|\\)".contains(&byte));
-        let rest =
-            window.get(host.end..end)?.to_str().ok()?.trim_end_matches(['.', ',', ';', ':', '!']);
+        let end = skip_while(window, host.end, |byte| {
+            byte > b' ' && !b"\"'<>[]|\\)".contains(&byte)
+        });
+        let rest = window
+            .get(host.end..end)?
+            .to_str()
+            .ok()?
+            .trim_end_matches(['.', ',', ';', ':', '!']);
         let (path, tail) = rest.split_at(rest.find(['?', '#']).unwrap_or(rest.len()));
         let url = Self {
             span: start..host.end + rest.len(),
-            scheme: bytes[start..host.start].to_str().ok()?.trim_end_matches('/'),
+            scheme: bytes[start..host.start]
+                .to_str()
+                .ok()?
+                .trim_end_matches('/'),
             host: bytes[host].to_str().ok()?,
             path,
             tail,
@@ -47,22 +54,29 @@ impl<'a> Url<'a> {
     pub fn all(text: &Text<'a>) -> impl Iterator<Item = Self> {
         let bytes = text.bytes;
         let slashes = memchr::memmem::find_iter(if text.is_wrapper() { &[] } else { bytes }, "//");
-        slashes.filter(|&at| !text.is_delegated(at) && !text.is_code(at)).filter_map(move |at| {
-            let scheme_start = |scheme: &str| {
-                at.checked_sub(scheme.len())
-                    .filter(|&start| has_word_at(bytes, start, scheme.as_bytes()))
-            };
-            let start = scheme_start("https:").or_else(|| scheme_start("http:")).unwrap_or(at);
-            let is_inner = bytes[..start].last().is_some_and(|&last| {
-                b"/:".contains(&last) || (start == at && last.is_ascii_alphanumeric())
-            });
-            let host_end = skip_while(bytes, at + 2, |byte| {
-                byte.is_ascii_alphanumeric() || b"-._:".contains(&byte)
-            });
-            let host = at + 2
-                ..at + 2 + bytes[at + 2..host_end].trim_end_with(|sign| ".:".contains(sign)).len();
-            (!is_inner && !host.is_empty()).then(|| Self::read(bytes, start, host))?
-        })
+        slashes
+            .filter(|&at| !text.is_delegated(at) && !text.is_code(at))
+            .filter_map(move |at| {
+                let scheme_start = |scheme: &str| {
+                    at.checked_sub(scheme.len())
+                        .filter(|&start| has_word_at(bytes, start, scheme.as_bytes()))
+                };
+                let start = scheme_start("https:")
+                    .or_else(|| scheme_start("http:"))
+                    .unwrap_or(at);
+                let is_inner = bytes[..start].last().is_some_and(|&last| {
+                    b"/:".contains(&last) || (start == at && last.is_ascii_alphanumeric())
+                });
+                let host_end = skip_while(bytes, at + 2, |byte| {
+                    byte.is_ascii_alphanumeric() || b"-._:".contains(&byte)
+                });
+                let host = at + 2
+                    ..at + 2
+                        + bytes[at + 2..host_end]
+                            .trim_end_with(|sign| ".:".contains(sign))
+                            .len();
+                (!is_inner && !host.is_empty()).then(|| Self::read(bytes, start, host))?
+            })
     }
 
     /// Whether the browser loads it as a part of the page, and does not only link to it.
@@ -71,7 +85,9 @@ impl<'a> Url<'a> {
             let is_stylesheet =
                 name == b"href" && tag.starts_with(b"<link") && tag.contains_str("stylesheet");
             is_stylesheet
-                || [&b"src"[..], b"srcset", b"poster"].iter().any(|known| name.ends_with(known))
+                || [&b"src"[..], b"srcset", b"poster"]
+                    .iter()
+                    .any(|known| name.ends_with(known))
         };
         let before = text.bytes[..self.span.start].trim_end_with(|sign| "\"'".contains(sign));
         before.ends_with(b"url(") || text.attribute().is_some_and(is_loaded)
@@ -80,6 +96,7 @@ impl<'a> Url<'a> {
     /// Whether its host is `domain`, or lies below it.
     pub fn is_on(&self, domain: &str) -> bool {
         let host = self.host.to_ascii_lowercase();
-        host.strip_suffix(domain).is_some_and(|rest| rest.is_empty() || rest.ends_with('.'))
+        host.strip_suffix(domain)
+            .is_some_and(|rest| rest.is_empty() || rest.ends_with('.'))
     }
 }

@@ -67,12 +67,22 @@ impl Outset {
         let repeated = match earlier {
             Some(run) => EarlierWork {
                 start_after_id: run.manifest.start_after_id.clone(),
-                rows: if restarts { stood.tally.rows_inspected } else { 0 },
+                rows: if restarts {
+                    stood.tally.rows_inspected
+                } else {
+                    0
+                },
             },
-            None => earlier_output::work_to_repeat(job, &opened.target)?
-                .unwrap_or(EarlierWork { start_after_id: job.start_after_id.clone(), rows: 0 }),
+            None => earlier_output::work_to_repeat(job, &opened.target)?.unwrap_or(EarlierWork {
+                start_after_id: job.start_after_id.clone(),
+                rows: 0,
+            }),
         };
-        let checkpoint = if restarts { Checkpoint::default() } else { stood };
+        let checkpoint = if restarts {
+            Checkpoint::default()
+        } else {
+            stood
+        };
         let position = checkpoint
             .position
             .as_ref()
@@ -102,15 +112,30 @@ pub fn execute(
     let (opened, mut writer) = OpenSite::open(job, observer)?;
     let store = &*opened.store;
     let network = &opened.network;
-    let earlier = job.resume.then(|| unfinished_run(job, &opened)).transpose()?;
-    let scope =
-        Scope::new(&job.scope, &opened, earlier.as_ref().and_then(|run| run.manifest.site))?;
-    observer.announce(&open::announcement(&opened.place, network.sites[scope.site].home.as_ref()));
-    if let Some(writer) = writer.as_mut().filter(|_| !job.only_reads && job.output.is_none()) {
+    let earlier = job
+        .resume
+        .then(|| unfinished_run(job, &opened))
+        .transpose()?;
+    let scope = Scope::new(
+        &job.scope,
+        &opened,
+        earlier.as_ref().and_then(|run| run.manifest.site),
+    )?;
+    observer.announce(&open::announcement(
+        &opened.place,
+        network.sites[scope.site].home.as_ref(),
+    ));
+    if let Some(writer) = writer
+        .as_mut()
+        .filter(|_| !job.only_reads && job.output.is_none())
+    {
         foresight::check(job, &opened, &scope, writer, observer)?;
     }
-    let media =
-        if job.needs(|needs| needs.media) { Media::load(store, network)? } else { Vec::new() };
+    let media = if job.needs(|needs| needs.media) {
+        Media::load(store, network)?
+    } else {
+        Vec::new()
+    };
     let posts = PostIndexes::default();
     let translation = translation(job, &opened, earlier.as_ref());
     let context = rules::Context {
@@ -142,10 +167,18 @@ pub fn execute(
     let mut work = Schedule::default();
     for step in steps {
         let planned = step.plan(&scanner)?;
-        if step.is_closing() { work.after.push(planned) } else { work.before.push(planned) }
+        if step.is_closing() {
+            work.after.push(planned)
+        } else {
+            work.before.push(planned)
+        }
     }
     let warnings = warnings::all(&scanner, &mender)?;
-    let output = job.output.as_ref().map(|output| Output::create(&output.path)).transpose()?;
+    let output = job
+        .output
+        .as_ref()
+        .map(|output| Output::create(&output.path))
+        .transpose()?;
     let create = |path: &PathBuf| {
         File::create(path).with_context(|| format!("cannot write {}", path.display()))
     };
@@ -161,7 +194,14 @@ pub fn execute(
     let mut recorder;
     (recorder, unconfirmed) = Recorder::new(folder, outset.checkpoint, observer)?;
     scanner.unconfirmed = &unconfirmed;
-    match carry_out(&scanner, &mender, work, writer.as_mut(), output, &mut recorder) {
+    match carry_out(
+        &scanner,
+        &mender,
+        work,
+        writer.as_mut(),
+        output,
+        &mut recorder,
+    ) {
         Ok(status) => conclude(&scanner, status, recorder, csv),
         Err(error) => {
             // The disk may be what failed.
@@ -175,8 +215,15 @@ pub fn execute(
 fn translation(job: &Job, opened: &OpenSite, earlier: Option<&RunFolder>) -> Translation {
     let first_home =
         earlier.and_then(|run| Address::parse(run.manifest.fingerprint.as_ref()?.home.as_ref()?));
-    let reviewed_home = job.settings.review.as_ref().and_then(|review| review.home.clone());
-    Translation::new(reviewed_home, first_home.or(opened.network.sites[0].home.clone()))
+    let reviewed_home = job
+        .settings
+        .review
+        .as_ref()
+        .and_then(|review| review.home.clone());
+    Translation::new(
+        reviewed_home,
+        first_home.or(opened.network.sites[0].home.clone()),
+    )
 }
 
 /// The steps' work, around the scan.
@@ -204,12 +251,18 @@ fn carry_out<'a>(
     recorder.overlooked = overlooked.map(|table| table.name.clone()).collect();
     recorder.notices = store.notices().to_vec();
     if recorder.checkpoint.is_complete {
-        recorder.notices.push("The run had already dealt with every row.".into());
+        recorder
+            .notices
+            .push("The run had already dealt with every row.".into());
         return Ok(Status::Finished);
     }
     if let Some(writer) = writer.as_deref_mut() {
-        for frame in
-            scanner.unconfirmed.keyless.iter().rev().filter(|frame| scanner.has_ahead(&frame.table))
+        for frame in scanner
+            .unconfirmed
+            .keyless
+            .iter()
+            .rev()
+            .filter(|frame| scanner.has_ahead(&frame.table))
         {
             restore::frame(writer, store.table(&frame.table), frame, job.dry_run)?;
         }
@@ -223,26 +276,39 @@ fn carry_out<'a>(
             connection: writer.as_deref_mut(),
         })?);
     }
-    statuses.push(match (writer.as_deref_mut(), output.zip(job.output.as_ref())) {
-        _ if job.skips_scan => Status::Finished,
-        (Some(writer), None) => update::run(scanner, mender, writer, recorder)?,
-        (Some(connection), Some((output, wanted))) => {
-            let export = SqlExport::new(output, wanted.rows_an_insert)?;
-            copy::of_database(scanner, mender, connection, export, recorder)?
-        }
-        (None, output) => {
-            copy::of_dump(scanner, mender, output.map(|(output, _)| output), recorder)?
-        }
-    });
+    statuses.push(
+        match (writer.as_deref_mut(), output.zip(job.output.as_ref())) {
+            _ if job.skips_scan => Status::Finished,
+            (Some(writer), None) => update::run(scanner, mender, writer, recorder)?,
+            (Some(connection), Some((output, wanted))) => {
+                let export = SqlExport::new(output, wanted.rows_an_insert)?;
+                copy::of_database(scanner, mender, connection, export, recorder)?
+            }
+            (None, output) => {
+                copy::of_dump(scanner, mender, output.map(|(output, _)| output), recorder)?
+            }
+        },
+    );
     let status = statuses
         .into_iter()
         .rfind(|status| *status != Status::Finished)
         .unwrap_or(Status::Finished);
-    for step in work.after.into_iter().filter(|_| status == Status::Finished) {
-        step(Stage { scanner, mender, recorder, connection: writer.as_deref_mut() })?;
+    for step in work
+        .after
+        .into_iter()
+        .filter(|_| status == Status::Finished)
+    {
+        step(Stage {
+            scanner,
+            mender,
+            recorder,
+            connection: writer.as_deref_mut(),
+        })?;
     }
     if status == Status::Finished && scanner.start.is_none() {
-        recorder.notices.extend(mender.rules().flat_map(|rule| rule.closing_notes()));
+        recorder
+            .notices
+            .extend(mender.rules().flat_map(|rule| rule.closing_notes()));
     }
     Ok(status)
 }
@@ -254,25 +320,44 @@ fn conclude(
     mut recorder: Recorder,
     csv: Option<File>,
 ) -> Result<Summary> {
-    let Scanner { job, scope, opened, media, .. } = *scanner;
+    let Scanner {
+        job,
+        scope,
+        opened,
+        media,
+        ..
+    } = *scanner;
     let network = &opened.network;
     recorder.checkpoint.is_complete = status == Status::Finished;
     recorder.save_checkpoint()?;
-    let Recorder { mut folder, checkpoint, notices, overlooked, .. } = recorder;
+    let Recorder {
+        mut folder,
+        checkpoint,
+        notices,
+        overlooked,
+        ..
+    } = recorder;
     folder.manifest.status = status;
-    let site =
-        network.sites[scope.site].home.as_ref().map(|home| format!("{}{}", home.host, home.path));
-    review::write(&folder, &checkpoint.tally, &site.unwrap_or_default(), &|table| {
-        network.sites[network.owner(table)].uploads.folder.clone()
-    })?;
+    let site = network.sites[scope.site]
+        .home
+        .as_ref()
+        .map(|home| format!("{}{}", home.host, home.path));
+    review::write(
+        &folder,
+        &checkpoint.tally,
+        &site.unwrap_or_default(),
+        &|table| network.sites[network.owner(table)].uploads.folder.clone(),
+    )?;
     if let Some((mut file, path)) = csv.zip(job.csv.as_ref()) {
         let copied = File::open(folder.path.join(report::REPORT))
             .and_then(|mut report| std::io::copy(&mut report, &mut file));
         copied.with_context(|| format!("cannot write {}", path.display()))?;
     }
     let is_own_host = |host: &str| network.has_host(host);
-    let redirects =
-        job.redirects.map(|server| redirects::write(&folder, server, is_own_host)).transpose()?;
+    let redirects = job
+        .redirects
+        .map(|server| redirects::write(&folder, server, is_own_host))
+        .transpose()?;
     folder.set_status(status)?;
     let columns = |table| {
         let edited = scope
@@ -280,7 +365,11 @@ fn conclude(
             .columns
             .into_iter()
             .filter(|(_, treatment)| *treatment == Treatment::Edit);
-        Some(edited.map(|(index, _)| table.columns[index].name.clone()).collect())
+        Some(
+            edited
+                .map(|(index, _)| table.columns[index].name.clone())
+                .collect(),
+        )
     };
     Ok(Summary {
         start_after_id: checkpoint.position.filter(|_| status != Status::Finished),
@@ -290,7 +379,12 @@ fn conclude(
         scanned: scope
             .tables(scanner.store())
             .into_iter()
-            .map(|table| (table.name.clone(), columns(table).filter(|_| !table.is_view)))
+            .map(|table| {
+                (
+                    table.name.clone(),
+                    columns(table).filter(|_| !table.is_view),
+                )
+            })
             .collect(),
         overlooked,
         notices,

@@ -12,7 +12,10 @@ use crate::store::mysql::Login;
 
 pub enum Database {
     Live(Login),
-    Dump { input: PathBuf, database: Option<String> },
+    Dump {
+        input: PathBuf,
+        database: Option<String>,
+    },
 }
 
 /// Where the site is.

@@ -36,7 +36,12 @@ pub struct CellOutcome {
 
 impl CellOutcome {
     pub fn remarks(column: usize, findings: Vec<Finding>) -> Self {
-        Self { column, findings, change: None, is_derived: false }
+        Self {
+            column,
+            findings,
+            change: None,
+            is_derived: false,
+        }
     }
 }
 
@@ -84,35 +89,58 @@ impl RowOutcome {
 
     /// A finding that no scan has made.
     pub fn about_cell(table: &str, key: Key, column: &str, finding: Finding) -> Self {
-        let columns = vec![Column { name: column.to_owned(), ..Column::default() }];
-        let table = Arc::new(Table { name: table.to_owned(), columns, ..Table::default() });
+        let columns = vec![Column {
+            name: column.to_owned(),
+            ..Column::default()
+        }];
+        let table = Arc::new(Table {
+            name: table.to_owned(),
+            columns,
+            ..Table::default()
+        });
         Self::apart(table, key, vec![CellOutcome::remarks(0, vec![finding])])
     }
 
     pub fn of(row: Row, cells: Vec<CellOutcome>) -> Self {
-        let (table, outcome) = (row.table, Self::apart(row.table.clone(), row.key(), cells));
+        let table = row.table;
+        let outcome = Self::apart(row.table.clone(), row.key(), cells);
         let new = |column: usize| {
-            outcome.new_value(column).map(Cow::Borrowed).or_else(|| row.cell(column))
+            outcome
+                .new_value(column)
+                .map(Cow::Borrowed)
+                .or_else(|| row.cell(column))
         };
         let new_key = (!table.has_usable_key()).then(|| Key::of_whole_row(table, new));
-        let touched = table
-            .unique_keys
-            .iter()
-            .filter(|key| key.iter().any(|part| outcome.new_value(part.column).is_some()));
+        let touched = table.unique_keys.iter().filter(|key| {
+            key.iter()
+                .any(|part| outcome.new_value(part.column).is_some())
+        });
         let entries = touched.filter_map(|key| {
             let old = UniqueEntry::of(table, key, |column| row.cell(column))?;
-            Some(UniqueChange { old, new: UniqueEntry::of(table, key, new)? })
+            Some(UniqueChange {
+                old,
+                new: UniqueEntry::of(table, key, new)?,
+            })
         });
         let unique = entries.filter(|change| change.old != change.new).collect();
-        Self { offset: row.offset(), new_key, unique, ..outcome }
+        Self {
+            offset: row.offset(),
+            new_key,
+            unique,
+            ..outcome
+        }
     }
 
     pub fn new_value(&self, column: usize) -> Option<&[u8]> {
-        self.changes().find(|(changed, _)| *changed == column).map(|(_, change)| &change.new[..])
+        self.changes()
+            .find(|(changed, _)| *changed == column)
+            .map(|(_, change)| &change.new[..])
     }
 
     pub fn changes(&self) -> impl Iterator<Item = (usize, &Change)> {
-        self.cells.iter().filter_map(|cell| Some((cell.column, cell.change.as_ref()?)))
+        self.cells
+            .iter()
+            .filter_map(|cell| Some((cell.column, cell.change.as_ref()?)))
     }
 
     /// A report has no column for it, so an open point says it in its reason.
@@ -148,21 +176,27 @@ impl RowOutcome {
 
     pub fn findings(&self) -> impl Iterator<Item = (&str, &Finding)> {
         self.cells.iter().flat_map(|cell| {
-            cell.findings.iter().map(|finding| (&self.table.columns[cell.column].name[..], finding))
+            cell.findings
+                .iter()
+                .map(|finding| (&self.table.columns[cell.column].name[..], finding))
         })
     }
 
     /// Whether it has a line in a report, which is what `--limit` counts.
     pub fn is_listed(&self) -> bool {
-        self.findings().any(|(_, finding)| finding.action.is_listed() || finding.chart().is_some())
+        self.findings()
+            .any(|(_, finding)| finding.action.is_listed() || finding.chart().is_some())
     }
 
     /// Frees the old and new bytes of a row that will not be written.
     pub fn forget_values(&mut self) {
-        self.cells
+        for change in self
+            .cells
             .iter_mut()
             .filter_map(|cell| cell.change.as_mut())
-            .for_each(|change| *change = Change::default());
+        {
+            *change = Change::default();
+        }
     }
 
     /// Leaves the row as it is after all.
@@ -170,13 +204,17 @@ impl RowOutcome {
         let reason = reason.into();
         for cell in &mut self.cells {
             cell.change = None;
-            cell.findings.iter_mut().for_each(|finding| finding.withdraw(action, reason.clone()));
+            for finding in cell.findings.iter_mut() {
+                finding.withdraw(action, reason.clone());
+            }
         }
     }
 
     /// What is still to be sent, if anything.
     pub fn update(&self, copies: u64) -> Option<RowUpdate<'_>> {
-        let pending = self.changes().filter(|(_, change)| change.current() != change.new);
+        let pending = self
+            .changes()
+            .filter(|(_, change)| change.current() != change.new);
         let cells: Vec<_> = pending
             .map(|(column, change)| CellUpdate {
                 column,
@@ -184,6 +222,10 @@ impl RowOutcome {
                 new: &change.new,
             })
             .collect();
-        (!cells.is_empty()).then_some(RowUpdate { key: &self.key, cells, copies })
+        (!cells.is_empty()).then_some(RowUpdate {
+            key: &self.key,
+            cells,
+            copies,
+        })
     }
 }

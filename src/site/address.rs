@@ -20,12 +20,18 @@ impl Address {
             None => (None, text.strip_prefix("//").unwrap_or(text)),
         };
         let (host, path) = rest.split_at(rest.find('/').unwrap_or(rest.len()));
-        let is_sound = scheme.as_deref().is_none_or(|scheme| matches!(scheme, "http" | "https"))
+        let is_sound = scheme
+            .as_deref()
+            .is_none_or(|scheme| matches!(scheme, "http" | "https"))
             && !rest.contains(|c: char| c.is_whitespace() || "?#\"'<>\\".contains(c))
             && !host.contains('@')
             && url::Url::parse(&format!("http://{host}")).is_ok();
         let host = Self::plain_host(&host.to_lowercase()).to_owned();
-        is_sound.then(|| Self { scheme, host, path: path.trim_end_matches('/').to_owned() })
+        is_sound.then(|| Self {
+            scheme,
+            host,
+            path: path.trim_end_matches('/').to_owned(),
+        })
     }
 
     /// As `parse`, but a bare word does not count.
@@ -35,7 +41,9 @@ impl Address {
 
     /// The host without a default port.
     pub fn plain_host(host: &str) -> &str {
-        host.strip_suffix(":80").or_else(|| host.strip_suffix(":443")).unwrap_or(host)
+        host.strip_suffix(":80")
+            .or_else(|| host.strip_suffix(":443"))
+            .unwrap_or(host)
     }
 
     /// Whether `host` is this one, with or without `www.`.
@@ -55,7 +63,10 @@ impl Address {
     }
 
     pub fn join(&self, path: &str) -> Self {
-        Self { path: format!("{}/{}", self.path, path.trim_matches('/')), ..self.clone() }
+        Self {
+            path: format!("{}/{}", self.path, path.trim_matches('/')),
+            ..self.clone()
+        }
     }
 
     /// As a browser would ask for it.
@@ -68,7 +79,10 @@ impl Address {
                 _ => path += &format!("/{segment}"),
             }
         }
-        Self { path, ..self.clone() }
+        Self {
+            path,
+            ..self.clone()
+        }
     }
 
     /// The scheme and the host.

@@ -22,25 +22,36 @@ impl Network {
         let authors = sorted_ids(authors);
         let mut filtered = HashSet::new();
         // On a network, only its administrators have the capability.
-        store.read(&self.install.prefix, &queries::LOGINS, Some(&authors), &mut |row| {
-            if self.filters_everyone || !self.administrators.iter().any(|login| login == row[1]) {
-                filtered.insert(id(row[0]));
-            }
-        })?;
+        store.read(
+            &self.install.prefix,
+            &queries::LOGINS,
+            Some(&authors),
+            &mut |row| {
+                if self.filters_everyone || !self.administrators.iter().any(|login| login == row[1])
+                {
+                    filtered.insert(id(row[0]));
+                }
+            },
+        )?;
         if self.filters_everyone || self.install.is_network {
             return Ok(filtered);
         }
         let granting = granting_names(store, site)?;
         let key = format!("{}capabilities", site.prefix);
-        store.read(&self.install.prefix, &queries::CAPABILITIES, Some(&authors), &mut |row| {
-            serialized::leaves(row[2], |path, value| {
-                let is_granted =
-                    matches!(path, [name] if granting.contains(*name) && value == b"1");
-                if is_granted && row[1].eq_ignore_ascii_case(key.as_bytes()) {
-                    filtered.remove(&id(row[0]));
-                }
-            });
-        })?;
+        store.read(
+            &self.install.prefix,
+            &queries::CAPABILITIES,
+            Some(&authors),
+            &mut |row| {
+                serialized::leaves(row[2], |path, value| {
+                    let is_granted =
+                        matches!(path, [name] if granting.contains(*name) && value == b"1");
+                    if is_granted && row[1].eq_ignore_ascii_case(key.as_bytes()) {
+                        filtered.remove(&id(row[0]));
+                    }
+                });
+            },
+        )?;
         Ok(filtered)
     }
 }
@@ -48,7 +59,11 @@ impl Network {
 /// The capability itself, and the roles that have it.
 fn granting_names(store: &dyn Store, site: &Site) -> Result<HashSet<Vec<u8>>> {
     let option = format!("{}user_roles", site.prefix);
-    let mut names = vec![CAPABILITY.to_vec(), b"administrator".to_vec(), b"editor".to_vec()];
+    let mut names = vec![
+        CAPABILITY.to_vec(),
+        b"administrator".to_vec(),
+        b"editor".to_vec(),
+    ];
     store.read(&site.prefix, &queries::ROLES, None, &mut |row| {
         if !row[1].eq_ignore_ascii_case(option.as_bytes()) {
             return;

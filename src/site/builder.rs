@@ -13,7 +13,8 @@ impl Builder {
         if name.starts_with(b"elementor") {
             Some(Self::Elementor)
         } else {
-            name.starts_with(b"ct_builder_shortcodes").then_some(Self::Oxygen)
+            name.starts_with(b"ct_builder_shortcodes")
+                .then_some(Self::Oxygen)
         }
     }
 }

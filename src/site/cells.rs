@@ -14,5 +14,8 @@ pub fn sorted_ids(ids: impl Iterator<Item = u64>) -> Vec<u64> {
 
 /// A row's id, or 0 for anything else.
 pub fn id(bytes: &[u8]) -> u64 {
-    str::from_utf8(bytes).ok().and_then(|digits| digits.trim().parse().ok()).unwrap_or(0)
+    str::from_utf8(bytes)
+        .ok()
+        .and_then(|digits| digits.trim().parse().ok())
+        .unwrap_or(0)
 }

@@ -15,18 +15,27 @@ fn without_edit_mark(stem: &str) -> Option<&str> {
 
 /// The names from which one step makes `name`.
 fn sources(name: &str) -> Vec<String> {
-    let Some(image) = ImageName::parse(name) else { return Vec::new() };
+    let Some(image) = ImageName::parse(name) else {
+        return Vec::new();
+    };
     let (stem, extension) = split_extension(name);
     let mut names = Vec::new();
     if image.size.is_some() {
         names.push(image.with(image.is_scaled, None));
     }
-    let plain_stems = VARIANTS.iter().filter_map(|variant| stem.strip_suffix(variant));
+    let plain_stems = VARIANTS
+        .iter()
+        .filter_map(|variant| stem.strip_suffix(variant));
     names.extend(
-        plain_stems.chain(without_edit_mark(stem)).map(|stem| format!("{stem}{extension}")),
+        plain_stems
+            .chain(without_edit_mark(stem))
+            .map(|stem| format!("{stem}{extension}")),
     );
     // `photo-jpg.webp`, and a document's preview `report-pdf.jpg`.
-    if let Some((stem, former)) = stem.rsplit_once('-').filter(|(_, end)| CONVERTED.contains(end)) {
+    if let Some((stem, former)) = stem
+        .rsplit_once('-')
+        .filter(|(_, end)| CONVERTED.contains(end))
+    {
         names.push(format!("{stem}.{former}"));
     }
     if OPTIMISED.contains(&extension) {
@@ -41,8 +50,10 @@ pub fn originals(name: &str) -> Vec<String> {
     let mut names = sources(name);
     let mut next = 0;
     while let Some(name) = names.get(next) {
-        let further: Vec<String> =
-            sources(name).into_iter().filter(|new| !names.contains(new)).collect();
+        let further: Vec<String> = sources(name)
+            .into_iter()
+            .filter(|new| !names.contains(new))
+            .collect();
         names.extend(further);
         next += 1;
     }
@@ -52,7 +63,9 @@ pub fn originals(name: &str) -> Vec<String> {
 /// The names under which the library may list the upload `name`.
 pub fn listed_as(name: &str) -> impl Iterator<Item = String> {
     let (stem, extension) = split_extension(name);
-    [""].into_iter().chain(VARIANTS).map(move |variant| format!("{stem}{variant}{extension}"))
+    [""].into_iter()
+        .chain(VARIANTS)
+        .map(move |variant| format!("{stem}{variant}{extension}"))
 }
 
 #[cfg(test)]

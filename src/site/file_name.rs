@@ -19,20 +19,35 @@ pub struct Era {
 
 impl Era {
     fn today() -> Self {
-        Self { is_recent: true, ..Self::default() }
+        Self {
+            is_recent: true,
+            ..Self::default()
+        }
     }
     pub fn all() -> [Self; 5] {
-        let old = Self { keeps_accents: true, ..Self::default() };
-        let older = Self { keeps_curly_quotes: true, ..old };
-        let oldest = Self { keeps_percent: true, ..older };
+        let old = Self {
+            keeps_accents: true,
+            ..Self::default()
+        };
+        let older = Self {
+            keeps_curly_quotes: true,
+            ..old
+        };
+        let oldest = Self {
+            keeps_percent: true,
+            ..older
+        };
         [Self::default(), Self::today(), old, older, oldest]
     }
 }
 
 /// Whether any release of WordPress could have stored a file under this name.
 pub fn could_be_stored(name: &[u8]) -> bool {
-    str::from_utf8(name)
-        .is_ok_and(|name| Era::all().into_iter().any(|era| sanitize_in(era, name, "") == name))
+    str::from_utf8(name).is_ok_and(|name| {
+        Era::all()
+            .into_iter()
+            .any(|era| sanitize_in(era, name, "") == name)
+    })
 }
 
 /// What today's `sanitize_file_name` returns on a site in this locale.
@@ -41,7 +56,11 @@ pub fn sanitize(name: &str, locale: &str) -> String {
 }
 
 pub fn sanitize_in(era: Era, name: &str, locale: &str) -> String {
-    let mut name = if era.keeps_accents { name.to_owned() } else { without_accents(name, locale) };
+    let mut name = if era.keeps_accents {
+        name.to_owned()
+    } else {
+        without_accents(name, locale)
+    };
     if era.is_recent {
         name = name.replace('Ə', "E").replace(['ə', 'ǝ'], "e");
         if locale.starts_with("de") {
@@ -72,10 +91,12 @@ pub fn sanitize_in(era: Era, name: &str, locale: &str) -> String {
         [only] if mime::is_known(only) => return format!("unnamed-file.{only}"),
         // A web server may run `a.php.jpg`, so an inner extension that is not allowed is defused.
         [_, inner @ .., _] => {
-            inner
+            for part in inner
                 .iter_mut()
                 .filter(|part| looks_like_extension(part) && mime::allowed(part).is_none())
-                .for_each(|part| part.push('_'));
+            {
+                part.push('_');
+            }
         }
         _ => {}
     }
@@ -83,7 +104,9 @@ pub fn sanitize_in(era: Era, name: &str, locale: &str) -> String {
 }
 
 fn looks_like_extension(part: &str) -> bool {
-    let letters = part.strip_suffix(|last: char| last.is_ascii_digit()).unwrap_or(part);
+    let letters = part
+        .strip_suffix(|last: char| last.is_ascii_digit())
+        .unwrap_or(part);
     (2..=5).contains(&letters.len()) && letters.bytes().all(|byte| byte.is_ascii_alphabetic())
 }
 
@@ -142,10 +165,9 @@ pub fn slug(title: &str, locale: &str) -> String {
         } else if character.is_whitespace() || "-./–—".contains(character) {
             slug.extend((!slug.ends_with('-')).then_some('-'));
         } else if character.is_alphanumeric() {
-            character
-                .encode_utf8(&mut [0; 4])
-                .bytes()
-                .for_each(|byte| slug.push_str(&format!("%{byte:02x}")));
+            for byte in character.encode_utf8(&mut [0; 4]).bytes() {
+                slug.push_str(&format!("%{byte:02x}"));
+            }
         }
     }
     slug.trim_matches('-').to_owned()
@@ -174,14 +196,25 @@ impl<'a> ImageName<'a> {
         });
         let (stem, size) = sized.unwrap_or((stem, None));
         let unscaled = stem.strip_suffix("-scaled");
-        let image =
-            Self { stem: unscaled.unwrap_or(stem), is_scaled: unscaled.is_some(), size, extension };
+        let image = Self {
+            stem: unscaled.unwrap_or(stem),
+            is_scaled: unscaled.is_some(),
+            size,
+            extension,
+        };
         mime::is_image(extension.trim_start_matches('.')).then_some(image)
     }
 
     pub fn with(&self, is_scaled: bool, size: Option<(u32, u32)>) -> String {
-        let size = size.map(|(width, height)| format!("-{width}x{height}")).unwrap_or_default();
-        format!("{}{}{size}{}", self.stem, if is_scaled { "-scaled" } else { "" }, self.extension)
+        let size = size
+            .map(|(width, height)| format!("-{width}x{height}"))
+            .unwrap_or_default();
+        format!(
+            "{}{}{size}{}",
+            self.stem,
+            if is_scaled { "-scaled" } else { "" },
+            self.extension
+        )
     }
 }
 
@@ -198,8 +231,9 @@ mod tests {
             "pdf", "html", "exe", "mp3", "ab1", "l·l", "\u{A0}", "\u{202F}", "’", "“", "«", "€",
             "日本", "я", "🎉", "a\u{308}", "\t", "\n",
         ];
-        let mut cases: Vec<(String, &str)> =
-            ('\0'..'\u{2100}').map(|character| (format!("a{character}b.pdf"), "en_US")).collect();
+        let mut cases: Vec<(String, &str)> = ('\0'..'\u{2100}')
+            .map(|character| (format!("a{character}b.pdf"), "en_US"))
+            .collect();
         for _ in 0..12_000 {
             let name = (0..random.usize(1..9)).map(|_| match random.u8(..6) {
                 0 => random.char(' '..='~').to_string(),
@@ -220,8 +254,15 @@ mod tests {
         let expected: Vec<String> = php("sanitize.php", &cases);
         assert_eq!(expected.len(), cases.len());
         for ((name, locale), expected) in cases.iter().zip(expected) {
-            assert_eq!(sanitize_in(Era::default(), name, locale), expected, "{name:?} in {locale}");
+            assert_eq!(
+                sanitize_in(Era::default(), name, locale),
+                expected,
+                "{name:?} in {locale}"
+            );
         }
-        assert_eq!(sanitize("Əli GROẞ 9.41\u{202F}AM..avif", "de_DE"), "Eli-GROSS-9.41-AM.avif");
+        assert_eq!(
+            sanitize("Əli GROẞ 9.41\u{202F}AM..avif", "de_DE"),
+            "Eli-GROSS-9.41-AM.avif"
+        );
     }
 }

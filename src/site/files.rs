@@ -13,7 +13,10 @@ pub fn split_path(path: &[u8]) -> (&[u8], &[u8]) {
 }
 
 pub fn is_year(name: &[u8]) -> bool {
-    matches!(name, [b'1', b'9', b'0'..=b'9', b'0'..=b'9'] | [b'2', b'0', b'0'..=b'9', b'0'..=b'9'])
+    matches!(
+        name,
+        [b'1', b'9', b'0'..=b'9', b'0'..=b'9'] | [b'2', b'0', b'0'..=b'9', b'0'..=b'9']
+    )
 }
 
 pub fn is_month(name: &[u8]) -> bool {
@@ -47,6 +50,13 @@ impl File<'_> {
     }
 }
 
+/// What a file is to which attachment.
+pub(super) enum Owner {
+    Nobody,
+    Original(u64),
+    Companion(u64),
+}
+
 struct Entry {
     owner: u64,
     /// Of the folded name.
@@ -75,7 +85,10 @@ impl FileIndex {
     pub(super) fn folder_number(&mut self, folder: &[u8]) -> u32 {
         self.folder_numbers.get(folder).copied().unwrap_or_else(|| {
             self.folders.push(folder.to_vec());
-            *self.folder_numbers.entry(folder.to_vec()).or_insert(self.folders.len() as u32 - 1)
+            *self
+                .folder_numbers
+                .entry(folder.to_vec())
+                .or_insert(self.folders.len() as u32 - 1)
         })
     }
 
@@ -83,11 +96,18 @@ impl FileIndex {
         &self.folders[number as usize]
     }
 
-    pub(super) fn add(&mut self, folder: u32, name: &[u8], owner: u64, is_original: bool) {
+    pub(super) fn add(&mut self, folder: u32, name: &[u8], owner: Owner) {
+        let (owner, is_original) = match owner {
+            Owner::Nobody => (0, false),
+            Owner::Original(id) => (id, true),
+            Owner::Companion(id) => (id, false),
+        };
         let Ok(name_start) = (self.shared_names.len() + self.names.len()).try_into() else {
             return;
         };
-        let Ok(name_length @ 1..) = name.len().try_into() else { return };
+        let Ok(name_length @ 1..) = name.len().try_into() else {
+            return;
+        };
         self.names.extend_from_slice(name);
         self.entries.push(Entry {
             owner,
@@ -101,16 +121,25 @@ impl FileIndex {
 
     /// An empty index for files that mostly have the names of this one's.
     pub(super) fn twin(&self) -> Self {
-        Self { shared_names: self.shared_names.clone(), ..Self::default() }
+        Self {
+            shared_names: self.shared_names.clone(),
+            ..Self::default()
+        }
     }
 
     /// As `add`, in the `twin` of `first`.
     pub(super) fn add_beside(&mut self, first: &Self, folder: u32, name: &[u8]) {
-        match first.with_hash(hash(&fold(name))).find(|entry| first.file(entry).name == name) {
-            Some(known) => {
-                self.entries.push(Entry { owner: 0, folder, is_original: false, ..*known })
-            }
-            None => self.add(folder, name, 0, false),
+        match first
+            .with_hash(hash(&fold(name)))
+            .find(|entry| first.file(entry).name == name)
+        {
+            Some(known) => self.entries.push(Entry {
+                owner: 0,
+                folder,
+                is_original: false,
+                ..*known
+            }),
+            None => self.add(folder, name, Owner::Nobody),
         }
     }
 
@@ -119,7 +148,8 @@ impl FileIndex {
         if self.shared_names.is_empty() {
             self.shared_names = Arc::new(std::mem::take(&mut self.names));
         }
-        self.entries.sort_unstable_by_key(|entry| (entry.hash, entry.folder, entry.name_start));
+        self.entries
+            .sort_unstable_by_key(|entry| (entry.hash, entry.folder, entry.name_start));
     }
 
     fn file(&self, entry: &Entry) -> File<'_> {
@@ -139,7 +169,9 @@ impl FileIndex {
 
     fn with_hash(&self, hash: u32) -> impl Iterator<Item = &Entry> {
         let first = self.entries.partition_point(|entry| entry.hash < hash);
-        self.entries[first..].iter().take_while(move |entry| entry.hash == hash)
+        self.entries[first..]
+            .iter()
+            .take_while(move |entry| entry.hash == hash)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = File<'_>> {

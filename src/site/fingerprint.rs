@@ -29,7 +29,12 @@ impl Fingerprint {
         Ok(Self {
             home: site.home.as_ref().map(ToString::to_string),
             posts: published
-                .map(|post| (post.id, format!("{} {}", digest(&post.date), digest(&post.title))))
+                .map(|post| {
+                    (
+                        post.id,
+                        format!("{} {}", digest(&post.date), digest(&post.title)),
+                    )
+                })
                 .collect(),
         })
     }
@@ -39,14 +44,18 @@ impl Fingerprint {
         &'a self,
         other: &'a Self,
     ) -> impl Iterator<Item = ((&'a str, &'a str), (&'a str, &'a str))> {
-        self.posts
-            .iter()
-            .filter_map(|(id, ours)| ours.split_once(' ').zip(other.posts.get(id)?.split_once(' ')))
+        self.posts.iter().filter_map(|(id, ours)| {
+            ours.split_once(' ')
+                .zip(other.posts.get(id)?.split_once(' '))
+        })
     }
 
     /// Editors may have changed some since the copy was made.
     pub fn has_dates_of(&self, other: &Self) -> bool {
-        let same = self.pairs(other).filter(|(ours, theirs)| ours.0 == theirs.0).count();
+        let same = self
+            .pairs(other)
+            .filter(|(ours, theirs)| ours.0 == theirs.0)
+            .count();
         same > 0 && same * 2 >= self.pairs(other).count()
     }
 

@@ -34,7 +34,9 @@ impl Install {
     pub fn prefixes(tables: &[Arc<Table>]) -> Vec<String> {
         let names: BTreeSet<&str> = tables.iter().map(|table| table.name.as_str()).collect();
         let with = |suffixes: &[&str]| -> BTreeSet<&str> {
-            let prefixes = names.iter().filter_map(|name| name.strip_suffix(suffixes[0]));
+            let prefixes = names
+                .iter()
+                .filter_map(|name| name.strip_suffix(suffixes[0]));
             prefixes
                 .filter(|prefix| {
                     suffixes
@@ -57,7 +59,10 @@ impl Install {
             any(&["posts"]),
             any(&["options"]),
         ];
-        let mut found = signs.into_iter().find(|found| !found.is_empty()).unwrap_or_default();
+        let mut found = signs
+            .into_iter()
+            .find(|found| !found.is_empty())
+            .unwrap_or_default();
         // Any installation with options and posts counts as a rival, unless it may be a plugin's.
         let rivals: Vec<_> = with(&["options", "posts"])
             .into_iter()
@@ -74,26 +79,36 @@ impl Install {
                     && prefix.starts_with(main)
             })
         };
-        found.iter().filter(|prefix| !is_subsite(prefix)).map(|&prefix| prefix.to_owned()).collect()
+        found
+            .iter()
+            .filter(|prefix| !is_subsite(prefix))
+            .map(|&prefix| prefix.to_owned())
+            .collect()
     }
 
     /// Whether the first tables of a stream already show the main site's prefix.
     pub fn is_evident(tables: &[Arc<Table>]) -> bool {
-        Self::prefixes(tables).iter().any(|prefix| without_site_number(prefix) == prefix)
+        Self::prefixes(tables)
+            .iter()
+            .any(|prefix| without_site_number(prefix) == prefix)
     }
 
     pub fn find(tables: &[Arc<Table>], given: Option<&str>, is_whole: bool) -> Result<Self> {
         let mut prefixes = Self::prefixes(tables);
         if !is_whole {
-            prefixes =
-                prefixes.iter().map(|prefix| without_site_number(prefix).to_owned()).collect();
+            prefixes = prefixes
+                .iter()
+                .map(|prefix| without_site_number(prefix).to_owned())
+                .collect();
             prefixes.dedup();
         }
         if let Some(given) = given.filter(|given| !prefixes.iter().any(|prefix| prefix == given))
             && prefixes.contains(&format!("{given}_"))
         {
             let cause = format!("the tables' prefix is {given}_, and not {given}");
-            return Err(Mistake::new(cause).meaning(given, format!("{given}_")).into());
+            return Err(Mistake::new(cause)
+                .meaning(given, format!("{given}_"))
+                .into());
         }
         let prefix = match (given, &prefixes[..]) {
             (Some(given), _)
@@ -120,7 +135,9 @@ impl Install {
             ),
         };
         Ok(Self {
-            is_network: tables.iter().any(|table| table.name.strip_prefix(prefix) == Some("blogs")),
+            is_network: tables
+                .iter()
+                .any(|table| table.name.strip_prefix(prefix) == Some("blogs")),
             neighbours: prefixes
                 .iter()
                 .filter(|other| other.starts_with(prefix) && *other != prefix)
@@ -134,11 +151,17 @@ impl Install {
     pub fn split<'a>(&self, table: &'a str) -> Option<(u64, &'a str)> {
         let rest = table.strip_prefix(&self.prefix)?;
         let is_neighbours = self.neighbours.iter().any(|other| table.starts_with(other));
-        (!is_neighbours).then(|| split_site(rest).filter(|_| self.is_network).unwrap_or((1, rest)))
+        (!is_neighbours).then(|| {
+            split_site(rest)
+                .filter(|_| self.is_network)
+                .unwrap_or((1, rest))
+        })
     }
 
     pub fn is_shared(&self, table: &str) -> bool {
-        table.strip_prefix(&self.prefix).is_some_and(|name| SHARED.contains(&name))
+        table
+            .strip_prefix(&self.prefix)
+            .is_some_and(|name| SHARED.contains(&name))
     }
 }
 
@@ -148,7 +171,8 @@ fn split_site(name: &str) -> Option<(u64, &str)> {
 }
 
 fn without_site_number(prefix: &str) -> &str {
-    let stem =
-        prefix.strip_suffix('_').map(|stem| stem.trim_end_matches(|c: char| c.is_ascii_digit()));
+    let stem = prefix
+        .strip_suffix('_')
+        .map(|stem| stem.trim_end_matches(|c: char| c.is_ascii_digit()));
     stem.filter(|stem| stem.ends_with('_')).unwrap_or(prefix)
 }

@@ -42,14 +42,18 @@ impl Languages {
         options: &Options,
         network_options: &Options,
     ) -> Result<Option<Self>> {
-        let plugins =
-            [options.bytes("active_plugins"), network_options.bytes("active_sitewide_plugins")]
-                .concat();
+        let plugins = [
+            options.bytes("active_plugins"),
+            network_options.bytes("active_sitewide_plugins"),
+        ]
+        .concat();
         // A staging copy often has every plugin turned off, which says nothing about this one.
         let is_on = |plugin: &str| !plugins.contains_str(".php") || plugins.contains_str(plugin);
         let wpml = Self::of_wpml(options);
         if is_on("sitepress") && wpml.marking != Marking::None {
-            return wpml.with_wpml_front_pages(store, prefix, options.front_page()).map(Some);
+            return wpml
+                .with_wpml_front_pages(store, prefix, options.front_page())
+                .map(Some);
         }
         if is_on("polylang") && !options.bytes("polylang").is_empty() {
             return Self::of_polylang(store, prefix, options).map(Some);
@@ -59,20 +63,23 @@ impl Languages {
 
     fn of_wpml(options: &Options) -> Self {
         let mut wpml = Self::default();
-        serialized::leaves(options.bytes("icl_sitepress_settings"), |path, value| match path {
-            [b"language_negotiation_type"] => {
-                wpml.marking = match id(value) {
-                    0 => Marking::None,
-                    1 => Marking::Folder,
-                    2 => Marking::Domain,
-                    _ => Marking::Query,
+        serialized::leaves(
+            options.bytes("icl_sitepress_settings"),
+            |path, value| match path {
+                [b"language_negotiation_type"] => {
+                    wpml.marking = match id(value) {
+                        0 => Marking::None,
+                        1 => Marking::Folder,
+                        2 => Marking::Domain,
+                        _ => Marking::Query,
+                    }
                 }
-            }
-            [b"default_language"] => wpml.default_language = text(value),
-            [b"urls", b"directory_for_default_language"] => wpml.marks_default = id(value) > 0,
-            [b"language_domains", language] => wpml.add_domain(language, value),
-            _ => {}
-        });
+                [b"default_language"] => wpml.default_language = text(value),
+                [b"urls", b"directory_for_default_language"] => wpml.marks_default = id(value) > 0,
+                [b"language_domains", language] => wpml.add_domain(language, value),
+                _ => {}
+            },
+        );
         wpml.marks_default &= wpml.marking == Marking::Folder;
         wpml
     }
@@ -91,13 +98,18 @@ impl Languages {
                 }
             })?;
         }
-        self.front_pages =
-            groups.into_values().find(|pages| pages.contains(&front_page)).unwrap_or_default();
+        self.front_pages = groups
+            .into_values()
+            .find(|pages| pages.contains(&front_page))
+            .unwrap_or_default();
         Ok(self)
     }
 
     fn of_polylang(store: &dyn Store, prefix: &str, options: &Options) -> Result<Self> {
-        let mut polylang = Self { is_polylang: true, ..Self::default() };
+        let mut polylang = Self {
+            is_polylang: true,
+            ..Self::default()
+        };
         let mut front_is_home = false;
         serialized::leaves(options.bytes("polylang"), |path, value| match path {
             [b"force_lang"] => {
@@ -130,13 +142,16 @@ impl Languages {
         })?;
         let terms = super::sorted_ids(languages.keys().copied());
         store.read(prefix, &queries::TERMS, Some(&terms), &mut |row| {
-            polylang.terms.extend(languages.get(&id(row[0])).map(|&term| (term, text(row[1]))));
+            polylang
+                .terms
+                .extend(languages.get(&id(row[0])).map(|&term| (term, text(row[1]))));
         })?;
         Ok(polylang)
     }
 
     fn add_domain(&mut self, language: &[u8], address: &[u8]) {
-        self.domains.extend(Address::parse(&text(address)).map(|domain| (text(language), domain)));
+        self.domains
+            .extend(Address::parse(&text(address)).map(|domain| (text(language), domain)));
     }
 
     pub fn is_front_page(&self, post: u64) -> bool {
@@ -153,11 +168,19 @@ impl Languages {
         let mut codes = HashMap::new();
         if self.is_polylang {
             store.read(prefix, &queries::POST_TERMS, Some(posts), &mut |row| {
-                codes.extend(self.terms.get(&id(row[1])).map(|code| (id(row[0]), code.clone())));
+                codes.extend(
+                    self.terms
+                        .get(&id(row[1]))
+                        .map(|code| (id(row[0]), code.clone())),
+                );
             })?;
         } else {
             store.read(prefix, &queries::LANGUAGES, Some(posts), &mut |row| {
-                codes.extend(row[1].starts_with(b"post_").then(|| (id(row[0]), text(row[2]))));
+                codes.extend(
+                    row[1]
+                        .starts_with(b"post_")
+                        .then(|| (id(row[0]), text(row[2]))),
+                );
             })?;
         }
         Ok(codes)
@@ -188,7 +211,12 @@ impl Languages {
             (Marking::Domain, Some(domain)) => Address {
                 scheme: domain.scheme.clone().or(home.scheme.clone()),
                 host: domain.host.clone(),
-                path: if domain.path.is_empty() { &home.path } else { &domain.path }.clone(),
+                path: if domain.path.is_empty() {
+                    &home.path
+                } else {
+                    &domain.path
+                }
+                .clone(),
             },
             _ => home.clone(),
         }
@@ -199,6 +227,9 @@ impl Languages {
         if self.marking != Marking::Query || !self.is_marked(language) {
             return address;
         }
-        format!("{address}{}lang={language}", if tail.contains('?') { '&' } else { '?' })
+        format!(
+            "{address}{}lang={language}",
+            if tail.contains('?') { '&' } else { '?' }
+        )
     }
 }

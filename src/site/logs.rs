@@ -3,8 +3,9 @@
 //! A repair would falsify a log. In a list of redirects it would turn the broken address that is
 //! redirected into the working one, and so break that too.
 
-const WORDS: [&str; 9] =
-    ["log", "logs", "logging", "logmeta", "404", "404s", "audit", "wsal", "history"];
+const WORDS: [&str; 9] = [
+    "log", "logs", "logging", "logmeta", "404", "404s", "audit", "wsal", "history",
+];
 /// Words that end in "log" and name none.
 const LOOKALIKES: [&str; 6] = ["blog", "catalog", "dialog", "changelog", "analog", "vlog"];
 /// Plugins' logs whose names do not say so.
@@ -50,7 +51,9 @@ pub fn is_cache(name: &[u8]) -> bool {
         "_elementor_element_cache",
         "_elementor_css",
     ];
-    starts.iter().any(|start| name.starts_with(start.as_bytes()))
+    starts
+        .iter()
+        .any(|start| name.starts_with(start.as_bytes()))
 }
 
 #[cfg(test)]

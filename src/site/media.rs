@@ -8,14 +8,20 @@ use anyhow::{Context, Result, bail};
 use bstr::ByteSlice;
 use walkdir::WalkDir;
 
+use super::files::Owner;
 use super::wrong_folder::{self, Sample};
 use super::{FileIndex, Network, Site, id, queries, split_path};
 use crate::store::Store;
 use crate::value::serialized;
 
 /// The keys of an attachment's metadata that name a file beside its own.
-pub const COMPANION_KEYS: [&str; 5] =
-    ["original_image", "source_image", "animated_video", "animated_video_poster", "thumb"];
+pub const COMPANION_KEYS: [&str; 5] = [
+    "original_image",
+    "source_image",
+    "animated_video",
+    "animated_video_poster",
+    "thumb",
+];
 
 #[derive(Default)]
 pub struct Media {
@@ -103,7 +109,12 @@ impl Media {
     }
 
     fn read_library(&mut self, store: &dyn Store, site: &Site) -> Result<()> {
-        let Self { library, attachments, translations, .. } = self;
+        let Self {
+            library,
+            attachments,
+            translations,
+            ..
+        } = self;
         store.read(&site.prefix, &queries::LANGUAGES, None, &mut |row| {
             if row[1] == b"post_attachment" && id(row[3]) > 0 {
                 translations.insert(id(row[0]), id(row[3]));
@@ -112,7 +123,7 @@ impl Media {
         store.read(&site.prefix, &queries::ATTACHED_FILES, None, &mut |row| {
             let (folder, name) = split_path(Self::relative(row[1]));
             let folder = library.folder_number(folder);
-            library.add(folder, name, id(row[0]), true);
+            library.add(folder, name, Owner::Original(id(row[0])));
             attachments.push((id(row[0]), folder));
         })?;
         if !attachments.is_sorted() {
@@ -124,7 +135,7 @@ impl Media {
                 // The second form is that of the sizes kept from before an image was edited.
                 let is_size = matches!(path, [b"sizes", _, b"file"] | [_, b"file"]);
                 if is_size || matches!(path, [key] if COMPANION_KEYS.iter().any(|known| known.as_bytes() == *key)) {
-                    library.add(folder, split_path(value).1, id(row[0]), false);
+                    library.add(folder, split_path(value).1, Owner::Companion(id(row[0])));
                 }
             });
         })?;
@@ -136,14 +147,20 @@ impl Media {
     pub fn relative(stored: &[u8]) -> &[u8] {
         let below = |marker: &str| stored.rsplit_once_str(marker).map(|(_, below)| below);
         let is_whole = stored.starts_with(b"/") || stored.contains_str("://");
-        below("/uploads/").or_else(|| below("/files/")).filter(|_| is_whole).unwrap_or(stored)
+        below("/uploads/")
+            .or_else(|| below("/files/"))
+            .filter(|_| is_whole)
+            .unwrap_or(stored)
     }
 }
 
 /// Of two records of one attachment, the later counts.
 fn folder_number(attachments: &[(u64, u32)], id: u64) -> Option<u32> {
     let end = attachments.partition_point(|(known, _)| *known <= id);
-    attachments[..end].last().filter(|(known, _)| *known == id).map(|(_, folder)| *folder)
+    attachments[..end]
+        .last()
+        .filter(|(known, _)| *known == id)
+        .map(|(_, folder)| *folder)
 }
 
 fn unreadable(folder: &Path) -> String {
@@ -174,7 +191,11 @@ fn add_files(
     let is_wanted = |entry: &walkdir::DirEntry| {
         except.is_none_or(|except| entry.depth() != 1 || entry.path() != except)
     };
-    for entry in WalkDir::new(folder).follow_links(true).into_iter().filter_entry(is_wanted) {
+    for entry in WalkDir::new(folder)
+        .follow_links(true)
+        .into_iter()
+        .filter_entry(is_wanted)
+    {
         let entry = match entry {
             Ok(entry) => entry,
             Err(error) => match error.io_error() {

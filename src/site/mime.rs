@@ -5,15 +5,18 @@ const ALLOWED: &str = include_str!("mime-types.txt");
 /// Known to WordPress, but refused, or accepted from administrators only.
 const RESTRICTED: &[&str] = &["exe", "htm", "html", "js", "swf"];
 /// Linked to on many sites, though plugins or later releases let them in.
-const ALSO_LINKED: &[&str] =
-    &["eps", "epub", "geojson", "gpx", "json", "kml", "otf", "svg", "ttf", "woff", "woff2", "xml"];
+const ALSO_LINKED: &[&str] = &[
+    "eps", "epub", "geojson", "gpx", "json", "kml", "otf", "svg", "ttf", "woff", "woff2", "xml",
+];
 
 static TYPES: std::sync::LazyLock<std::collections::HashMap<&str, &str>> =
     std::sync::LazyLock::new(|| {
         let lines = ALLOWED.lines().filter_map(|line| line.split_once(' '));
         lines
             .flat_map(|(mime, extensions)| {
-                extensions.split(' ').map(move |extension| (extension, mime))
+                extensions
+                    .split(' ')
+                    .map(move |extension| (extension, mime))
             })
             .collect()
     });
@@ -25,12 +28,17 @@ pub fn allowed(extension: &str) -> Option<&'static str> {
 
 pub(super) fn is_known(extension: &str) -> bool {
     allowed(extension).is_some()
-        || RESTRICTED.iter().any(|known| known.eq_ignore_ascii_case(extension))
+        || RESTRICTED
+            .iter()
+            .any(|known| known.eq_ignore_ascii_case(extension))
 }
 
 /// Whether a link that has come to this extension has probably come to its end.
 pub fn is_linked(extension: &str) -> bool {
-    is_known(extension) || ALSO_LINKED.iter().any(|known| known.eq_ignore_ascii_case(extension))
+    is_known(extension)
+        || ALSO_LINKED
+            .iter()
+            .any(|known| known.eq_ignore_ascii_case(extension))
 }
 
 pub fn is_image(extension: &str) -> bool {

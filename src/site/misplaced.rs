@@ -13,8 +13,9 @@ pub fn meanings(path: &[u8]) -> Vec<Vec<u8>> {
         .unwrap_or(&path)
         .trim_start_with(|sign| sign == '/');
     let mut meanings = vec![rest.to_vec()];
-    if let Some((number, below)) =
-        rest.strip_prefix(b"sites/").and_then(|rest| rest.split_once_str("/"))
+    if let Some((number, below)) = rest
+        .strip_prefix(b"sites/")
+        .and_then(|rest| rest.split_once_str("/"))
         && number.iter().all(u8::is_ascii_digit)
     {
         rest = below;

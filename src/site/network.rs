@@ -43,7 +43,10 @@ impl Listed {
         let mut all = Vec::new();
         store.read(prefix, query, None, &mut |row| {
             let address = Address::parse(&format!("https://{}{}", text(row[1]), text(row[2])));
-            all.push(Self { id: id(row[0]), address });
+            all.push(Self {
+                id: id(row[0]),
+                address,
+            });
         })?;
         all.retain(|listed| listed.id > 0);
         all.sort_by_key(|listed| listed.id);
@@ -61,20 +64,35 @@ impl Listed {
         if install.is_network {
             sites = Self::all(store, &install.prefix, &queries::BLOGS)?;
         }
-        let network = Self::all(store, &install.prefix, &queries::NETWORKS)?.into_iter().next();
+        let network = Self::all(store, &install.prefix, &queries::NETWORKS)?
+            .into_iter()
+            .next();
         let network = network.and_then(|network| network.address);
-        let at_network = sites.iter().find(|site| network.is_some() && site.address == network);
+        let at_network = sites
+            .iter()
+            .find(|site| network.is_some() && site.address == network);
         let configured = config.and_then(|config| config.text("BLOG_ID_CURRENT_SITE"));
         let claims = [
             configured.map(|text| id(text.as_bytes())),
             at_network.map(|site| site.id),
             Some(id(shared.bytes("main_site"))),
         ];
-        let main =
-            claims.into_iter().flatten().find(|main| sites.iter().any(|site| site.id == *main));
+        let main = claims
+            .into_iter()
+            .flatten()
+            .find(|main| sites.iter().any(|site| site.id == *main));
         let has_first_tables = store.table(&format!("{}posts", install.prefix)).is_some();
-        if sites.first().is_none_or(|site| site.id > 1 && (main.is_none() || has_first_tables)) {
-            sites.insert(0, Self { id: 1, address: None });
+        if sites
+            .first()
+            .is_none_or(|site| site.id > 1 && (main.is_none() || has_first_tables))
+        {
+            sites.insert(
+                0,
+                Self {
+                    id: 1,
+                    address: None,
+                },
+            );
         }
         sites.sort_by_key(|site| Some(site.id) != main);
         Ok(sites)
@@ -88,9 +106,12 @@ impl Site {
         store: &dyn Store,
         posts: &[u64],
     ) -> Result<std::collections::HashMap<u64, String>> {
-        self.permalinks.languages.as_ref().map_or(Ok(Default::default()), |languages| {
-            languages.of_posts(store, &self.prefix, posts)
-        })
+        self.permalinks
+            .languages
+            .as_ref()
+            .map_or(Ok(Default::default()), |languages| {
+                languages.of_posts(store, &self.prefix, posts)
+            })
     }
     pub fn add_permalinks(&self, store: &dyn Store, posts: &mut [&mut Post]) -> Result<()> {
         match &self.home {
@@ -127,32 +148,53 @@ impl Network {
             _ => Serving::Files,
         };
         let mut sites = Vec::new();
-        for Listed { id, address: listed } in Listed::sites(store, &install, config, &shared)? {
-            let prefix =
-                if id == 1 { install.prefix.clone() } else { format!("{}{id}_", install.prefix) };
+        for Listed {
+            id,
+            address: listed,
+        } in Listed::sites(store, &install, config, &shared)?
+        {
+            let prefix = if id == 1 {
+                install.prefix.clone()
+            } else {
+                format!("{}{id}_", install.prefix)
+            };
             let options = Options::read(store, &prefix, &queries::OPTIONS)?;
             let address = |constant: &str, option: &str| {
-                let defined =
-                    config.filter(|_| !install.is_network).and_then(|config| config.text(constant));
+                let defined = config
+                    .filter(|_| !install.is_network)
+                    .and_then(|config| config.text(constant));
                 defined
                     .and_then(Address::parse_url)
                     .or_else(|| Address::parse_url(options.text(option)))
             };
-            let (stored_home, stored_core) =
-                (address("WP_HOME", "home"), address("WP_SITEURL", "siteurl"));
+            let stored_home = address("WP_HOME", "home");
+            let stored_core = address("WP_SITEURL", "siteurl");
             let stored_home = stored_home.or(stored_core.clone()).or(listed);
-            let home = overrides.home.clone().filter(|_| sites.is_empty()).or(stored_home.clone());
+            let home = overrides
+                .home
+                .clone()
+                .filter(|_| sites.is_empty())
+                .or(stored_home.clone());
             // WordPress's own files may lie in a folder below the home page, or on another host.
             let core = match (stored_core, &stored_home, &home) {
                 (Some(core), Some(stored), Some(home)) if stored != home => {
                     let below = core.path.strip_prefix(&stored.path).unwrap_or_default();
-                    Some(Address { path: format!("{}{below}", home.path), ..home.clone() })
+                    Some(Address {
+                        path: format!("{}{below}", home.path),
+                        ..home.clone()
+                    })
                 }
                 (core, ..) => core.or(home.clone()),
             };
             let main = sites.first().map(|main: &Site| &main.uploads);
-            let locator =
-                Locator { id, core: core.as_ref(), options: &options, config, main, serving };
+            let locator = Locator {
+                id,
+                core: core.as_ref(),
+                options: &options,
+                config,
+                main,
+                serving,
+            };
             let mut uploads = locator.locate(overrides.uploads.as_deref());
             let languages = Languages::read(store, &prefix, &options, &shared)?;
             let other_hosts = languages
@@ -164,7 +206,15 @@ impl Network {
                 uploads.serve_also_on(&home.host, &other_hosts);
             }
             let permalinks = Permalinks::new(&prefix, &install.prefix, &options, languages);
-            sites.push(Site { id, prefix, home, other_hosts, uploads, permalinks, options });
+            sites.push(Site {
+                id,
+                prefix,
+                home,
+                other_hosts,
+                uploads,
+                permalinks,
+                options,
+            });
         }
         let mut administrators = Vec::new();
         serialized::leaves(shared.bytes("site_admins"), |_, login| {
@@ -172,21 +222,34 @@ impl Network {
         });
         let filters_everyone =
             config.is_some_and(|config| config.is_on("DISALLOW_UNFILTERED_HTML"));
-        Ok(Self { install, sites, administrators, filters_everyone })
+        Ok(Self {
+            install,
+            sites,
+            administrators,
+            filters_everyone,
+        })
     }
 
     pub fn has_host(&self, host: &str) -> bool {
         self.sites.iter().any(|site| {
             site.home.as_ref().is_some_and(|home| home.has_host(host))
-                || site.other_hosts.iter().any(|other| other.eq_ignore_ascii_case(host))
+                || site
+                    .other_hosts
+                    .iter()
+                    .any(|other| other.eq_ignore_ascii_case(host))
         })
     }
 
     /// The position in `sites` of the site that owns a table. Any other table is the main site's.
     pub fn owner(&self, table: &str) -> usize {
-        let owned = self.install.split(table).filter(|_| !self.install.is_shared(table));
+        let owned = self
+            .install
+            .split(table)
+            .filter(|_| !self.install.is_shared(table));
         let Some((id, _)) = owned else { return 0 };
-        self.sites[1..].binary_search_by_key(&id, |site| site.id).map_or(0, |other| other + 1)
+        self.sites[1..]
+            .binary_search_by_key(&id, |site| site.id)
+            .map_or(0, |other| other + 1)
     }
 
     /// The site that serves `url`, as for WP-CLI's `--url`.
@@ -196,14 +259,20 @@ impl Network {
         }
         let wanted =
             Address::parse(url).with_context(|| format!("--url {url} is not an address"))?;
-        let homes = self.sites.iter().filter_map(|site| Some((site, site.home.as_ref()?)));
+        let homes = self
+            .sites
+            .iter()
+            .filter_map(|site| Some((site, site.home.as_ref()?)));
         let mut matching = homes
             .clone()
             .filter(|(_, home)| home.has_host(&wanted.host) && home.path == wanted.path);
         let exact = matching.clone().find(|(_, home)| home.host == wanted.host);
         let Some((site, _)) = exact.or_else(|| matching.next()) else {
             let known: Vec<_> = homes.take(5).map(|(_, home)| home.to_string()).collect();
-            bail!("no site of the network is at {url}; its sites include {}", known.join(", "));
+            bail!(
+                "no site of the network is at {url}; its sites include {}",
+                known.join(", ")
+            );
         };
         Ok(site)
     }

@@ -35,6 +35,10 @@ impl Options {
 
     /// 0 if the front shows the latest posts.
     pub fn front_page(&self) -> u64 {
-        if self.text("show_on_front") == "page" { id(self.bytes("page_on_front")) } else { 0 }
+        if self.text("show_on_front") == "page" {
+            id(self.bytes("page_on_front"))
+        } else {
+            0
+        }
     }
 }

@@ -40,9 +40,12 @@ impl Permalinks {
             let kind = target
                 .strip_prefix(b"index.php?")
                 .and_then(|query| query.strip_suffix(b"=$matches[1]&page=$matches[2]"));
-            if let (Some(kind), Some((path, _))) =
-                (kind, pattern.first().and_then(|pattern| pattern.split_once_str("(")))
-            {
+            if let (Some(kind), Some((path, _))) = (
+                kind,
+                pattern
+                    .first()
+                    .and_then(|pattern| pattern.split_once_str("(")),
+            ) {
                 type_paths.insert(text(kind), text(path));
             }
         });
@@ -83,40 +86,70 @@ impl Permalinks {
         if post.kind == "post" {
             return self.filled_structure(post, related);
         }
-        let index = if self.structure.starts_with("/index.php") { "index.php/" } else { "" };
-        let front = self.type_paths.get(&post.kind).map_or(index, String::as_str);
+        let index = if self.structure.starts_with("/index.php") {
+            "index.php/"
+        } else {
+            ""
+        };
+        let front = self
+            .type_paths
+            .get(&post.kind)
+            .map_or(index, String::as_str);
         let parent = |post: &&Post| {
-            related.ancestors.get(&post.parent).filter(|parent| parent.kind == post.kind)
+            related
+                .ancestors
+                .get(&post.parent)
+                .filter(|parent| parent.kind == post.kind)
         };
         let path =
             path_of(std::iter::successors(Some(post), parent).map(|post| post.slug.as_str()));
-        format!("/{front}{path}{}", if self.structure.ends_with('/') { "/" } else { "" })
+        format!(
+            "/{front}{path}{}",
+            if self.structure.ends_with('/') {
+                "/"
+            } else {
+                ""
+            }
+        )
     }
 
     fn filled_structure(&self, post: &Post, related: &Related) -> String {
         let date =
             |span: std::ops::Range<usize>| post.date.get(span).unwrap_or_default().to_owned();
-        let parts = self.structure.split('%').enumerate().map(|(position, part)| match part {
-            _ if position % 2 == 0 => part.to_owned(),
-            "year" => date(0..4),
-            "monthnum" => date(5..7),
-            "day" => date(8..10),
-            "hour" => date(11..13),
-            "minute" => date(14..16),
-            "second" => date(17..19),
-            "post_id" => post.id.to_string(),
-            "postname" | "pagename" => post.slug.clone(),
-            "author" => related.authors.get(&post.author).cloned().unwrap_or_default(),
-            "category" => {
-                let first =
-                    related.categories.get(&post.id).copied().unwrap_or(self.default_category);
-                let terms = std::iter::successors(Some(first), |term| {
-                    related.term_parents.get(term).copied()
-                });
-                path_of(terms.filter_map(|term| related.term_slugs.get(&term).map(String::as_str)))
-            }
-            unknown => format!("%{unknown}%"),
-        });
+        let parts = self
+            .structure
+            .split('%')
+            .enumerate()
+            .map(|(position, part)| match part {
+                _ if position % 2 == 0 => part.to_owned(),
+                "year" => date(0..4),
+                "monthnum" => date(5..7),
+                "day" => date(8..10),
+                "hour" => date(11..13),
+                "minute" => date(14..16),
+                "second" => date(17..19),
+                "post_id" => post.id.to_string(),
+                "postname" | "pagename" => post.slug.clone(),
+                "author" => related
+                    .authors
+                    .get(&post.author)
+                    .cloned()
+                    .unwrap_or_default(),
+                "category" => {
+                    let first = related
+                        .categories
+                        .get(&post.id)
+                        .copied()
+                        .unwrap_or(self.default_category);
+                    let terms = std::iter::successors(Some(first), |term| {
+                        related.term_parents.get(term).copied()
+                    });
+                    path_of(
+                        terms.filter_map(|term| related.term_slugs.get(&term).map(String::as_str)),
+                    )
+                }
+                unknown => format!("%{unknown}%"),
+            });
         parts.collect()
     }
 }
@@ -143,13 +176,19 @@ impl Related {
     fn read(store: &dyn Store, links: &Permalinks, posts: &[&mut Post]) -> Result<Self> {
         let mut related = Self::default();
         let pretty = || posts.iter().filter(|post| links.is_pretty(post));
-        let mut wanted =
-            sorted_ids(pretty().filter(|post| post.kind != "post").map(|post| post.parent));
+        let mut wanted = sorted_ids(
+            pretty()
+                .filter(|post| post.kind != "post")
+                .map(|post| post.parent),
+        );
         while !wanted.is_empty() {
             let found = Post::find(store, &links.prefix, wanted.into_iter())?;
             let parents = sorted_ids(found.values().map(|post| post.parent));
             related.ancestors.extend(found);
-            wanted = parents.into_iter().filter(|id| !related.ancestors.contains_key(id)).collect();
+            wanted = parents
+                .into_iter()
+                .filter(|id| !related.ancestors.contains_key(id))
+                .collect();
         }
         if links.structure.contains("%author%") {
             let ids = sorted_ids(pretty().map(|post| post.author));
@@ -184,7 +223,12 @@ impl Related {
                     .or_insert(term);
             }
         })?;
-        self.term_slugs = names(store, prefix, &queries::TERMS, &sorted_ids(terms.into_values()))?;
+        self.term_slugs = names(
+            store,
+            prefix,
+            &queries::TERMS,
+            &sorted_ids(terms.into_values()),
+        )?;
         Ok(())
     }
 }
@@ -196,7 +240,9 @@ fn names(
     ids: &[u64],
 ) -> Result<HashMap<u64, String>> {
     let mut names = HashMap::new();
-    store.read(prefix, query, Some(ids), &mut |row| _ = names.insert(id(row[0]), text(row[1])))?;
+    store.read(prefix, query, Some(ids), &mut |row| {
+        _ = names.insert(id(row[0]), text(row[1]))
+    })?;
     Ok(names)
 }
 

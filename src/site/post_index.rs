@@ -59,7 +59,10 @@ pub fn plain(slug: &str) -> String {
 /// The host and the folder before WordPress's own part of a guid.
 fn address_of(guid: &str) -> Option<&str> {
     let rest = guid.split_once("://")?.1;
-    let end = rest.find("/?").or_else(|| rest.find("/wp-content/")).or_else(|| rest.find('/'))?;
+    let end = rest
+        .find("/?")
+        .or_else(|| rest.find("/wp-content/"))
+        .or_else(|| rest.find('/'))?;
     Some(&rest[..end])
 }
 
@@ -67,9 +70,15 @@ impl PostIndex {
     pub fn load(store: &dyn Store, site: &Site) -> Result<Self> {
         let mut index = Self::default();
         store.read(&site.prefix, &queries::POSTS_WITH_GUID, None, &mut |row| {
-            let post = Post { title: String::new(), ..Post::from_cells(|at| row[at]) };
+            let post = Post {
+                title: String::new(),
+                ..Post::from_cells(|at| row[at])
+            };
             if let Some(address) = row[8].to_str().ok().and_then(address_of) {
-                *index.guid_addresses.entry(address.to_lowercase()).or_default() += 1;
+                *index
+                    .guid_addresses
+                    .entry(address.to_lowercase())
+                    .or_default() += 1;
             }
             if !INTERNAL_TYPES.contains(&post.kind.as_str()) {
                 index
@@ -77,19 +86,28 @@ impl PostIndex {
                     .entry(plain(post.slug.trim_end_matches("__trashed")))
                     .or_default()
                     .push(post.id);
-                index.protected.extend((!row[9].is_empty()).then_some(post.id));
+                index
+                    .protected
+                    .extend((!row[9].is_empty()).then_some(post.id));
                 index.posts.insert(post.id, post);
             }
         })?;
-        let mut published: Vec<&mut Post> =
-            index.posts.values_mut().filter(|post| post.status == "publish").collect();
+        let mut published: Vec<&mut Post> = index
+            .posts
+            .values_mut()
+            .filter(|post| post.status == "publish")
+            .collect();
         site.add_permalinks(store, &mut published)?;
         store.read(&site.prefix, &queries::FORMER_NAMES, None, &mut |row| {
             let post = id(row[0]);
             if row[1] == b"_wp_old_date" {
                 index.old_dates.entry(post).or_default().push(text(row[2]));
             } else if index.posts.contains_key(&post) && !row[2].is_empty() {
-                index.by_slug.entry(plain(&text(row[2]))).or_default().push(post);
+                index
+                    .by_slug
+                    .entry(plain(&text(row[2])))
+                    .or_default()
+                    .push(post);
                 index.old_slugs.entry(post).or_default().push(text(row[2]));
             }
         })?;
@@ -98,7 +116,10 @@ impl PostIndex {
         })?;
         serialized::leaves(site.option("rewrite_rules").as_bytes(), |pattern, _| {
             let first = pattern.first().and_then(|pattern| {
-                pattern.trim_start_with(|sign| sign == '^').split_str("/").next()
+                pattern
+                    .trim_start_with(|sign| sign == '^')
+                    .split_str("/")
+                    .next()
             });
             index.routes.extend(first.map(text));
         });
@@ -125,8 +146,10 @@ impl PostIndexes {
         if let Some(indexes) = self.0.get() {
             return Ok(indexes);
         }
-        let indexes =
-            sites.iter().map(|site| PostIndex::load(store, site)).collect::<Result<_>>()?;
+        let indexes = sites
+            .iter()
+            .map(|site| PostIndex::load(store, site))
+            .collect::<Result<_>>()?;
         Ok(self.0.get_or_init(|| indexes))
     }
 }

@@ -26,7 +26,8 @@ pub struct Post {
 impl Post {
     /// `cell` gives the columns of `queries::POSTS` by their position.
     pub fn from_cells<C: AsRef<[u8]>>(cell: impl Fn(usize) -> C) -> Self {
-        let (number, text) = (|at| id(cell(at).as_ref()), |at| text(cell(at).as_ref()));
+        let number = |at| id(cell(at).as_ref());
+        let text = |at| text(cell(at).as_ref());
         Self {
             id: number(0),
             kind: text(1),
@@ -46,9 +47,12 @@ impl Post {
         ids: impl Iterator<Item = u64>,
     ) -> Result<HashMap<u64, Self>> {
         let mut posts = HashMap::new();
-        store.read(prefix, &queries::POSTS, Some(&sorted_ids(ids)), &mut |row| {
-            _ = posts.insert(id(row[0]), Self::from_cells(|at| row[at]))
-        })?;
+        store.read(
+            prefix,
+            &queries::POSTS,
+            Some(&sorted_ids(ids)),
+            &mut |row| _ = posts.insert(id(row[0]), Self::from_cells(|at| row[at])),
+        )?;
         Ok(posts)
     }
 }

@@ -3,7 +3,11 @@
 use crate::store::{Filter, Query};
 
 const fn whole(table: &'static str, columns: &'static [&'static str]) -> Query {
-    Query { table, columns, only: None }
+    Query {
+        table,
+        columns,
+        only: None,
+    }
 }
 
 const OPTION_NAMES: &[&str] = &[
@@ -41,7 +45,12 @@ pub static OPTIONS: Query = Query {
 pub static NETWORK_OPTIONS: Query = Query {
     only: Some(Filter::OneOf(
         "meta_key",
-        &["ms_files_rewriting", "active_sitewide_plugins", "site_admins", "main_site"],
+        &[
+            "ms_files_rewriting",
+            "active_sitewide_plugins",
+            "site_admins",
+            "main_site",
+        ],
     )),
     ..whole("sitemeta", &["site_id", "meta_key", "meta_value"])
 };
@@ -95,15 +104,25 @@ pub static CATEGORIES: Query = Query {
     ..whole("term_taxonomy", &["term_taxonomy_id", "term_id", "parent"])
 };
 pub static TERMS: Query = whole("terms", &["term_id", "slug"]);
-pub static LANGUAGES: Query =
-    whole("icl_translations", &["element_id", "element_type", "language_code", "trid"]);
+pub static LANGUAGES: Query = whole(
+    "icl_translations",
+    &["element_id", "element_type", "language_code", "trid"],
+);
 pub static POLYLANG_TERMS: Query = Query {
-    only: Some(Filter::OneOf("taxonomy", &["language", "post_translations"])),
-    ..whole("term_taxonomy", &["term_taxonomy_id", "term_id", "taxonomy", "description"])
+    only: Some(Filter::OneOf(
+        "taxonomy",
+        &["language", "post_translations"],
+    )),
+    ..whole(
+        "term_taxonomy",
+        &["term_taxonomy_id", "term_id", "taxonomy", "description"],
+    )
 };
 
-pub static ATTACHMENTS: Query =
-    Query { only: Some(Filter::OneOf("post_type", &["attachment"])), ..whole("posts", &["ID"]) };
+pub static ATTACHMENTS: Query = Query {
+    only: Some(Filter::OneOf("post_type", &["attachment"])),
+    ..whole("posts", &["ID"])
+};
 
 const META: &[&str] = &["post_id", "meta_value"];
 pub static ATTACHED_FILES: Query = Query {

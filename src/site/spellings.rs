@@ -17,8 +17,13 @@ fn mangled_by_unzip(name: &str) -> Vec<String> {
     if name.is_ascii() {
         return Vec::new();
     }
-    let numbered =
-        |sign: char| if sign.is_ascii() { sign.into() } else { format!("#U{:04x}", sign as u32) };
+    let numbered = |sign: char| {
+        if sign.is_ascii() {
+            sign.into()
+        } else {
+            format!("#U{:04x}", sign as u32)
+        }
+    };
     let misread = |byte: u8| {
         usize::from(byte)
             .checked_sub(128)
@@ -29,7 +34,10 @@ fn mangled_by_unzip(name: &str) -> Vec<String> {
     forms
         .iter()
         .flat_map(|form| {
-            [form.chars().map(numbered).collect(), form.bytes().map(misread).collect()]
+            [
+                form.chars().map(numbered).collect(),
+                form.bytes().map(misread).collect(),
+            ]
         })
         .collect()
 }
@@ -50,7 +58,11 @@ pub fn readable(name: &[u8]) -> Cow<'_, str> {
 /// The name without its letter case and its Unicode form.
 pub fn fold(name: &[u8]) -> String {
     let name = readable(name);
-    if name.is_ascii() { name.to_ascii_lowercase() } else { name.to_lowercase().nfc().collect() }
+    if name.is_ascii() {
+        name.to_ascii_lowercase()
+    } else {
+        name.to_lowercase().nfc().collect()
+    }
 }
 
 /// The folded names that a file may have if a link calls it `name`, already decoded once.
@@ -85,7 +97,11 @@ pub fn of(name: &[u8], locale: &str) -> Vec<String> {
     });
     // The mojibake may be on the disk, after a copy between systems.
     widen(&|name| {
-        [vec![latin1_to_utf8(name.as_bytes()).into_owned()], mangled_by_unzip(name)].concat()
+        [
+            vec![latin1_to_utf8(name.as_bytes()).into_owned()],
+            mangled_by_unzip(name),
+        ]
+        .concat()
     });
     let mut folded: Vec<String> = names.iter().map(|name| fold(name.as_bytes())).collect();
     folded.sort_unstable();

@@ -23,7 +23,11 @@ fn with_mended_scheme(text: &str) -> Option<String> {
     if matches!(schemes.as_str(), "http://" | "https://") || rest.is_empty() || is_host {
         return None;
     }
-    let scheme = if schemes.contains("ps") { "https" } else { "http" };
+    let scheme = if schemes.contains("ps") {
+        "https"
+    } else {
+        "http"
+    };
     Some(format!("{scheme}://{rest}"))
 }
 
@@ -50,7 +54,10 @@ fn sound(text: &str) -> Option<Address> {
 
 fn probably_meant(text: &str) -> Option<Address> {
     let text = with_mended_scheme(text).unwrap_or_else(|| text.to_owned());
-    let ends = ADMIN_PAGES.iter().chain(&["?", "#"]).filter_map(|end| text.find(end));
+    let ends = ADMIN_PAGES
+        .iter()
+        .chain(&["?", "#"])
+        .filter_map(|end| text.find(end));
     let text = &text[..ends.min().unwrap_or(text.len())];
     sound(text.trim_end_matches(['/', '.', ',', ';', ':']))
 }
@@ -59,9 +66,7 @@ impl Address {
     /// `argument` names it in the error.
     pub fn typed(argument: &str, text: &str) -> Result<Self, Mistake> {
         sound(text.trim()).ok_or_else(|| {
-            let mistake = Mistake::of_usage(format!(
-                "{argument} '{text}' is not a site's address; expected one like https://example.org/blog"
-            ));
+            let mistake = Mistake::of_usage(format!("{argument} '{text}' is not a site's address; expected one like https://example.org/blog"));
             match probably_meant(text.trim()) {
                 Some(meant) => mistake.meaning(text, meant),
                 None => mistake,
@@ -88,13 +93,19 @@ pub fn check_replaced_home(
         }));
     }
     let mistake = Mistake::of_usage(format!("the {outcome}"));
-    let Some((old, new)) = pair else { return Err(mistake) };
+    let Some((old, new)) = pair else {
+        return Err(mistake);
+    };
     let sound = with_mended_scheme(new).unwrap_or_else(|| new.to_owned());
     let meant = match sound.split_once("://") {
         Some((_, without_scheme)) if !old.contains("://") => without_scheme,
         _ => &sound,
     };
-    Err(if meant == new { mistake } else { mistake.meaning(new, meant) })
+    Err(if meant == new {
+        mistake
+    } else {
+        mistake.meaning(new, meant)
+    })
 }
 
 #[cfg(test)]
@@ -121,9 +132,18 @@ mod tests {
             "https://a.test/?p=1",
         ] {
             assert!(Address::typed("URL", slip).is_err(), "{slip}");
-            assert_eq!(probably_meant(slip).unwrap().to_string(), "https://a.test", "{slip}");
+            assert_eq!(
+                probably_meant(slip).unwrap().to_string(),
+                "https://a.test",
+                "{slip}"
+            );
         }
-        for nonsense in ["https://", "https://a..test", "a.test/b/https://c.test", "a.test//b"] {
+        for nonsense in [
+            "https://",
+            "https://a..test",
+            "a.test/b/https://c.test",
+            "a.test//b",
+        ] {
             assert!(Address::typed("URL", nonsense).is_err(), "{nonsense}");
         }
     }

@@ -35,27 +35,44 @@ pub struct Uploads {
 impl Uploads {
     /// The years' folders in wp-content itself, unless that is the uploads folder.
     pub fn years_beside(&self) -> Vec<PathBuf> {
-        let content = self.content_folder.as_ref().filter(|_| !self.lie_among_wordpress());
-        let entries =
-            content.into_iter().flat_map(|content| content.read_dir()).flatten().flatten();
+        let content = self
+            .content_folder
+            .as_ref()
+            .filter(|_| !self.lie_among_wordpress());
+        let entries = content
+            .into_iter()
+            .flat_map(|content| content.read_dir())
+            .flatten()
+            .flatten();
         let years = entries.filter(|entry| super::is_year(entry.file_name().as_encoded_bytes()));
-        let mut years: Vec<PathBuf> =
-            years.map(|entry| entry.path()).filter(|year| year.is_dir()).collect();
+        let mut years: Vec<PathBuf> = years
+            .map(|entry| entry.path())
+            .filter(|year| year.is_dir())
+            .collect();
         years.sort();
         years
     }
 
     /// The site keeps its uploads in wp-content itself.
     pub(super) fn lie_among_wordpress(&self) -> bool {
-        self.address.as_ref().is_some_and(|address| address.path.ends_with("/wp-content"))
+        self.address
+            .as_ref()
+            .is_some_and(|address| address.path.ends_with("/wp-content"))
     }
     /// Every language's host answers for the same files.
     pub(super) fn serve_also_on(&mut self, own_host: &str, other_hosts: &[String]) {
-        let own: Vec<_> =
-            self.bases.iter().filter(|base| base.address.host == own_host).cloned().collect();
+        let own: Vec<_> = self
+            .bases
+            .iter()
+            .filter(|base| base.address.host == own_host)
+            .cloned()
+            .collect();
         for host in other_hosts {
             let moved = |base: &UploadsBase| UploadsBase {
-                address: Address { host: host.clone(), ..base.address.clone() },
+                address: Address {
+                    host: host.clone(),
+                    ..base.address.clone()
+                },
                 ..*base
             };
             self.bases.extend(own.iter().map(moved));
@@ -98,9 +115,9 @@ impl Locator<'_> {
         let serving = self.serving();
         let bases = self.bases(serving);
         let address = match serving {
-            Serving::Sites => self
-                .remote_address()
-                .or(self.local_address().map(|local| local.without_dot_segments())),
+            Serving::Sites => self.remote_address().or(self
+                .local_address()
+                .map(|local| local.without_dot_segments())),
             _ => self.files_address(),
         };
         Uploads {
@@ -122,7 +139,10 @@ impl Locator<'_> {
         let mut paths = Vec::new();
         let mut inner = std::ffi::OsStr::new("uploads");
         // Up from wp-content to the web's root, on the disk and in the address alike.
-        for (folder, path) in content.ancestors().zip(Path::new(&address.path).ancestors()) {
+        for (folder, path) in content
+            .ancestors()
+            .zip(Path::new(&address.path).ancestors())
+        {
             let entries = folder.read_dir().into_iter().flatten().flatten();
             let others =
                 entries.filter(|entry| entry.file_name() != inner && entry.path().is_dir());
@@ -135,7 +155,10 @@ impl Locator<'_> {
 
     /// `Unstated` only where the disk does not tell either.
     fn serving(&self) -> Serving {
-        let has_folder = |serving| self.folder(None, serving).is_some_and(|folder| folder.is_dir());
+        let has_folder = |serving| {
+            self.folder(None, serving)
+                .is_some_and(|folder| folder.is_dir())
+        };
         match self.serving {
             _ if self.main.is_none() => Serving::Sites,
             Serving::Unstated if has_folder(Serving::Files) => Serving::Files,
@@ -158,7 +181,11 @@ impl Locator<'_> {
     }
 
     fn own_part(&self, shared: Address) -> Address {
-        if self.main.is_some() { shared.join(&format!("sites/{}", self.id)) } else { shared }
+        if self.main.is_some() {
+            shared.join(&format!("sites/{}", self.id))
+        } else {
+            shared
+        }
     }
 
     fn content_address(&self) -> Option<Address> {
@@ -178,7 +205,10 @@ impl Locator<'_> {
         let stored = self.options.text("upload_url_path");
         let shared = Address::parse_url(stored).or_else(|| {
             let core = self.core.filter(|_| stored.starts_with('/'))?;
-            Some(Address { path: stored.trim_end_matches('/').to_owned(), ..core.clone() })
+            Some(Address {
+                path: stored.trim_end_matches('/').to_owned(),
+                ..core.clone()
+            })
         })?;
         Some(self.own_part(shared))
     }
@@ -191,19 +221,31 @@ impl Locator<'_> {
         let sites_work = serving != Serving::Files;
         let files_work = serving != Serving::Sites;
         let base = |address: Option<Address>, works| {
-            Some(UploadsBase { address: address?, works, dated_only: false })
+            Some(UploadsBase {
+                address: address?,
+                works,
+                dated_only: false,
+            })
         };
-        let dated = |base: UploadsBase| UploadsBase { dated_only: !base.works, ..base };
+        let dated = |base: UploadsBase| UploadsBase {
+            dated_only: !base.works,
+            ..base
+        };
         let local = self.local_address();
-        let under_main =
-            self.main.and_then(|main| main.address.clone()).map(|main| self.own_part(main));
+        let under_main = self
+            .main
+            .and_then(|main| main.address.clone())
+            .map(|main| self.own_part(main));
         let blogs_dir = self
             .main
             .and(self.content_address())
             .map(|content| content.join(&format!("blogs.dir/{}/files", self.id)));
         let bases = [
             base(self.remote_address(), sites_work),
-            base(local.as_ref().map(Address::without_dot_segments), sites_work),
+            base(
+                local.as_ref().map(Address::without_dot_segments),
+                sites_work,
+            ),
             base(local.filter(|local| local.path.contains("/..")), sites_work),
             base(self.files_address(), files_work).map(dated),
             base(under_main, sites_work),
@@ -227,13 +269,12 @@ impl Locator<'_> {
         }
         let config = self.config?;
         // An absolute upload_path is often the former server's.
-        let custom =
-            self.custom_path().filter(|path| !is_absolute(path) || Path::new(path).exists());
-        Some(
-            custom.map_or_else(
-                || config.content_folder().join("uploads"),
-                |path| config.root.join(path),
-            ),
-        )
+        let custom = self
+            .custom_path()
+            .filter(|path| !is_absolute(path) || Path::new(path).exists());
+        Some(custom.map_or_else(
+            || config.content_folder().join("uploads"),
+            |path| config.root.join(path),
+        ))
     }
 }

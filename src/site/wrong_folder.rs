@@ -14,7 +14,12 @@ use crate::unix;
 /// So many of the library's files are looked for.
 const SAMPLE: usize = 500;
 /// Where the uploads lie, as seen from the folders that get mistaken for them.
-const USUAL_PLACES: [&str; 4] = ["uploads", "wp-content/uploads", "app/uploads", "web/app/uploads"];
+const USUAL_PLACES: [&str; 4] = [
+    "uploads",
+    "wp-content/uploads",
+    "app/uploads",
+    "web/app/uploads",
+];
 const IN_ROOT: [&str; 4] = ["wp-content", "wp-includes", "wp-admin", "wp-config.php"];
 
 /// The paths of some of the library's own files.
@@ -33,7 +38,10 @@ impl Sample {
     }
 
     fn count_in(&self, folder: &Path) -> usize {
-        self.0.iter().filter(|path| folder.join(unix::path(path)).is_file()).count()
+        self.0
+            .iter()
+            .filter(|path| folder.join(unix::path(path)).is_file())
+            .count()
     }
 
     /// The folder in `disk` below which most of the files lie at their paths.
@@ -42,7 +50,9 @@ impl Sample {
         for listed in &self.0 {
             let name = spellings::fold(super::split_path(listed).1);
             for path in disk.named(&name).map(|file| file.path()) {
-                let above = path.strip_suffix(&listed[..]).and_then(|up| up.strip_suffix(b"/"));
+                let above = path
+                    .strip_suffix(&listed[..])
+                    .and_then(|up| up.strip_suffix(b"/"));
                 // A file in a month's folder is a namesake, or has been sorted there.
                 if let Some(above) = above.filter(|above| !above.split_str("/").any(is_year)) {
                     *counts.entry(above.to_vec()).or_default() += 1;
@@ -68,8 +78,10 @@ impl Sample {
 }
 
 fn refusal(given: &Path, cause: &str, meant: Option<&Path>) -> Mistake {
-    let mistake =
-        Mistake::new(format!("--uploads {} is not the uploads folder: {cause}", given.display()));
+    let mistake = Mistake::new(format!(
+        "--uploads {} is not the uploads folder: {cause}",
+        given.display()
+    ));
     match meant {
         Some(meant) => mistake.meaning(given.display(), meant.display()),
         None => mistake,
@@ -84,8 +96,13 @@ fn has_child(folder: &Path, test: fn(&[u8]) -> bool) -> bool {
 /// Whether this is WordPress's own folder, or its wp-content.
 pub fn holds_wordpress(folder: &Path) -> bool {
     let has = |name: &str| folder.join(name).exists();
-    let content_folders = ["plugins", "themes", "uploads"].into_iter().filter(|name| has(name));
-    ["wp-includes", "wp-admin", "wp-config.php"].into_iter().any(has) || content_folders.count() > 1
+    let content_folders = ["plugins", "themes", "uploads"]
+        .into_iter()
+        .filter(|name| has(name));
+    ["wp-includes", "wp-admin", "wp-config.php"]
+        .into_iter()
+        .any(has)
+        || content_folders.count() > 1
 }
 
 /// The checks that need no listing of the folder, which for a wrong one could take long.
@@ -95,8 +112,15 @@ pub fn check_surroundings(
     sample: &Sample,
     may_be_content: bool,
 ) -> Result<(), Mistake> {
-    let Ok(real) = given.canonicalize() else { return Ok(()) };
-    let below = || USUAL_PLACES.iter().map(|place| given.join(place)).filter(|up| up.is_dir());
+    let Ok(real) = given.canonicalize() else {
+        return Ok(());
+    };
+    let below = || {
+        USUAL_PLACES
+            .iter()
+            .map(|place| given.join(place))
+            .filter(|up| up.is_dir())
+    };
     let above = real.ancestors().skip(1).take(4).map(Path::to_owned);
     sample.prefer(given, below().chain(above))?;
     if sample.count_in(given) > 0 || may_be_content {
@@ -110,21 +134,39 @@ pub fn check_surroundings(
     let is_root = IN_ROOT.iter().any(|name| given.join(name).exists()) && !has_years;
     if is_root || holds_wordpress(given) || name(0) == b"wp-content" {
         let meant = below().next();
-        return Err(refusal(given, "it holds WordPress's own folders", meant.as_deref()));
+        return Err(refusal(
+            given,
+            "it holds WordPress's own folders",
+            meant.as_deref(),
+        ));
     }
     if let Some(meant) = below().find(|below| !has_years && has_child(below, is_year)) {
-        return Err(refusal(given, "the years' folders lie further down", Some(&meant)));
+        return Err(refusal(
+            given,
+            "the years' folders lie further down",
+            Some(&meant),
+        ));
     }
     if is_year(name(0)) && has_child(given, is_month) {
         return Err(refusal(given, "it is one year's folder", real.parent()));
     }
     if is_month(name(0)) && is_year(name(1)) && !has_years {
-        return Err(refusal(given, "it is one month's folder", real.ancestors().nth(2)));
+        return Err(refusal(
+            given,
+            "it is one month's folder",
+            real.ancestors().nth(2),
+        ));
     }
     Ok(())
 }
 
 /// `disk` lists the folder.
 pub fn check_depth(given: &Path, sample: &Sample, disk: &FileIndex) -> Result<(), Mistake> {
-    sample.prefer(given, sample.deeper_folder(disk).map(|below| given.join(below)).into_iter())
+    sample.prefer(
+        given,
+        sample
+            .deeper_folder(disk)
+            .map(|below| given.join(below))
+            .into_iter(),
+    )
 }

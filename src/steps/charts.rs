@@ -35,12 +35,29 @@ pub fn reviewed_charts(run: &RunFolder) -> Result<Option<HashMap<String, Chart>>
     if !path.exists() {
         return Ok(None);
     }
-    let read =
-        || anyhow::Ok(serde_json::from_slice::<HashMap<String, Served>>(&std::fs::read(&path)?)?);
+    let read = || {
+        anyhow::Ok(serde_json::from_slice::<HashMap<String, Served>>(
+            &std::fs::read(&path)?,
+        )?)
+    };
     let served = read().with_context(|| format!("cannot read {}", path.display()))?;
-    let chart = |(id, Served { has_script, version, code }): (String, Served)| {
+    let chart = |(
+        id,
+        Served {
+            has_script,
+            version,
+            code,
+        },
+    ): (String, Served)| {
         let official = code.and_then(|code| Official::from_code(&id, &code));
-        (id, Chart::Served { has_script, version, official })
+        (
+            id,
+            Chart::Served {
+                has_script,
+                version,
+                official,
+            },
+        )
     };
     Ok(Some(served.into_iter().map(chart).collect()))
 }
@@ -49,21 +66,33 @@ pub struct CheckCharts(pub Settings);
 
 impl Step for CheckCharts {
     fn plan<'a>(&'a self, _: &Scanner<'a>) -> Result<Work<'a>> {
-        Ok(Box::new(|Stage { scanner, mender, recorder, .. }| {
-            let charts = check(scanner, &discover(scanner, mender)?, &self.0, recorder)?;
-            scanner.job.settings.embeds.charts.get_or_init(|| charts);
-            Ok(Status::Finished)
-        }))
+        Ok(Box::new(
+            |Stage {
+                 scanner,
+                 mender,
+                 recorder,
+                 ..
+             }| {
+                let charts = check(scanner, &discover(scanner, mender)?, &self.0, recorder)?;
+                scanner.job.settings.embeds.charts.get_or_init(|| charts);
+                Ok(Status::Finished)
+            },
+        ))
     }
 }
 
 fn discover(scanner: &Scanner, mender: &Mender) -> Result<Vec<String>> {
     // The other rules count towards a limit, and otherwise say nothing about charts.
     let mender = Mender::new(
-        mender.rules().filter(|rule| rule.name() == embeds::NAME || scanner.limit.is_some()),
+        mender
+            .rules()
+            .filter(|rule| rule.name() == embeds::NAME || scanner.limit.is_some()),
     );
     let end = scanner.find_end(&mender, STAGE)?;
-    let mut room = scanner.limit.filter(|_| scanner.store().scans_in_order()).unwrap_or(u64::MAX);
+    let mut room = scanner
+        .limit
+        .filter(|_| scanner.store().scans_in_order())
+        .unwrap_or(u64::MAX);
     let mut ids = BTreeSet::new();
     scanner.scan(&mender, Purpose::LookAhead(STAGE), end.as_ref(), |page| {
         for row in page.outcomes.iter().filter(|row| row.is_listed()) {
@@ -72,7 +101,8 @@ fn discover(scanner: &Scanner, mender: &Mender) -> Result<Vec<String>> {
             }
             room = room.saturating_sub(1);
             ids.extend(
-                row.findings().filter_map(|(_, finding)| Some(finding.chart()?.0.to_owned())),
+                row.findings()
+                    .filter_map(|(_, finding)| Some(finding.chart()?.0.to_owned())),
             );
         }
         Ok(!scanner.is_stopped())
@@ -89,8 +119,13 @@ fn check(
     if ids.is_empty() {
         return Ok(HashMap::new());
     }
-    scanner.observer.stage("Checking charts", Some(ids.len() as u64));
-    let client = Client::new(&Settings { is_dry_run: scanner.job.dry_run, ..settings.clone() });
+    scanner
+        .observer
+        .stage("Checking charts", Some(ids.len() as u64));
+    let client = Client::new(&Settings {
+        is_dry_run: scanner.job.dry_run,
+        ..settings.clone()
+    });
     let folder = &recorder.folder;
     let published = std::fs::read_to_string(folder.path.join(PUBLISHED)).unwrap_or_default();
     let may_publish = |id: &str| {
@@ -106,21 +141,52 @@ fn check(
     let mut charts = HashMap::new();
     let mut served = std::collections::BTreeMap::new();
     for (id, check) in checks {
-        let official = check.codes.iter().find_map(|code| Official::from_code(&id, code));
+        let official = check
+            .codes
+            .iter()
+            .find_map(|code| Official::from_code(&id, code));
         // A dry run only foresees publishing, so such a chart is still lost.
         let is_foreseen = scanner.job.dry_run && check.republish_status == "republished";
-        if let (Verdict::Served { has_script, version }, false) = (&check.verdict, is_foreseen) {
-            let code =
-                check.codes.iter().find(|code| Official::from_code(&id, code).is_some()).cloned();
-            served.insert(id.clone(), Served { has_script: *has_script, version: *version, code });
+        if let (
+            Verdict::Served {
+                has_script,
+                version,
+            },
+            false,
+        ) = (&check.verdict, is_foreseen)
+        {
+            let code = check
+                .codes
+                .iter()
+                .find(|code| Official::from_code(&id, code).is_some())
+                .cloned();
+            served.insert(
+                id.clone(),
+                Served {
+                    has_script: *has_script,
+                    version: *version,
+                    code,
+                },
+            );
         }
         let is_fallback = official.is_none() && matches!(check.verdict, Verdict::Served { .. });
         let chart = match check.verdict {
-            Verdict::Served { has_script, version } => {
-                Chart::Served { has_script, version, official }
-            }
-            Verdict::Missing(reason) => Chart::Unusable { action: Action::Missing, reason },
-            Verdict::Unverified(reason) => Chart::Unusable { action: Action::Unverified, reason },
+            Verdict::Served {
+                has_script,
+                version,
+            } => Chart::Served {
+                has_script,
+                version,
+                official,
+            },
+            Verdict::Missing(reason) => Chart::Unusable {
+                action: Action::Missing,
+                reason,
+            },
+            Verdict::Unverified(reason) => Chart::Unusable {
+                action: Action::Unverified,
+                reason,
+            },
         };
         charts.insert(id.clone(), chart);
         let statuses = ChartStatuses {
@@ -131,6 +197,8 @@ fn check(
         };
         recorder.chart_statuses.insert(id, statuses);
     }
-    recorder.folder.write(SERVED, &serde_json::to_vec_pretty(&served)?)?;
+    recorder
+        .folder
+        .write(SERVED, &serde_json::to_vec_pretty(&served)?)?;
     Ok(charts)
 }

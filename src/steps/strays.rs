@@ -57,7 +57,9 @@ fn is_off_the_calendar(entry: &DirEntry) -> bool {
 fn folder_objection(name: &str) -> Option<&'static str> {
     let name = name.to_lowercase();
     let is_plugins = PLUGIN_FOLDERS.split_whitespace().any(|known| known == name)
-        || ["cache", "backup", "backwpup"].iter().any(|word| name.contains(word));
+        || ["cache", "backup", "backwpup"]
+            .iter()
+            .any(|word| name.contains(word));
     is_plugins.then_some(PLUGINS)
 }
 
@@ -92,7 +94,9 @@ fn is_derived(media: &Media, path: &[u8], name: &str) -> bool {
     let is_known = |name: &str| media.library.contains(&[folder, name.as_bytes()].concat());
     let mut uploads = companions::originals(name);
     uploads.push(name.to_owned());
-    uploads.iter().any(|upload| companions::listed_as(upload).any(|listed| is_known(&listed)))
+    uploads
+        .iter()
+        .any(|upload| companions::listed_as(upload).any(|listed| is_known(&listed)))
 }
 
 /// `uploads` and `folders` are canonical. Without `folders`, the uploads folder is searched.
@@ -115,8 +119,11 @@ pub fn find(
             let entry =
                 entry.with_context(|| format!("cannot read the folder {}", root.display()))?;
             let name = spellings::readable(entry.file_name().as_encoded_bytes()).into_owned();
-            let below_uploads =
-                entry.path().strip_prefix(uploads).ok().map(|path| unix::bytes(path).to_vec());
+            let below_uploads = entry
+                .path()
+                .strip_prefix(uploads)
+                .ok()
+                .map(|path| unix::bytes(path).to_vec());
             let objection = match &below_uploads {
                 _ if entry.depth() == 0 && entry.file_type().is_dir() => continue,
                 _ if name.starts_with('.') => Some(HIDDEN),
@@ -130,7 +137,11 @@ pub fn find(
                 _ => file_objection(
                     &entry,
                     &name,
-                    if entry.path().starts_with(uploads) { uploads } else { root },
+                    if entry.path().starts_with(uploads) {
+                        uploads
+                    } else {
+                        root
+                    },
                 )?,
             };
             match objection {
@@ -158,7 +169,11 @@ pub fn find(
 
 /// They stay where they are, so links to them go on working.
 fn pass_over_companions(found: &mut Found) {
-    let sources: HashSet<PathBuf> = found.strays.iter().map(|stray| stray.source.clone()).collect();
+    let sources: HashSet<PathBuf> = found
+        .strays
+        .iter()
+        .map(|stray| stray.source.clone())
+        .collect();
     let is_companion = |stray: &mut Stray| {
         let is_size = ImageName::parse(&stray.name).is_some_and(|image| image.size.is_some());
         let is_stray =
@@ -177,20 +192,28 @@ fn pass_over_companions(found: &mut Found) {
 fn attach_sizes(strays: &mut Vec<Stray>) {
     let size_of = |stray: &Stray| {
         ImageName::parse(&stray.name).and_then(|image| {
-            Some((stray.source.with_file_name(image.with(image.is_scaled, None)), image.size?))
+            Some((
+                stray
+                    .source
+                    .with_file_name(image.with(image.is_scaled, None)),
+                image.size?,
+            ))
         })
     };
     let originals = strays.iter().filter(|stray| size_of(stray).is_none());
-    let mut sizes: HashMap<PathBuf, Vec<_>> =
-        originals.map(|stray| (stray.source.clone(), Vec::new())).collect();
+    let mut sizes: HashMap<PathBuf, Vec<_>> = originals
+        .map(|stray| (stray.source.clone(), Vec::new()))
+        .collect();
     strays.retain(|stray| {
         size_of(stray)
             .and_then(|(original, size)| {
-                sizes.get_mut(&original).map(|sizes| sizes.push((stray.source.clone(), size)))
+                sizes
+                    .get_mut(&original)
+                    .map(|sizes| sizes.push((stray.source.clone(), size)))
             })
             .is_none()
     });
-    strays
-        .iter_mut()
-        .for_each(|stray| stray.sizes = sizes.remove(&stray.source).unwrap_or_default());
+    for stray in strays.iter_mut() {
+        stray.sizes = sizes.remove(&stray.source).unwrap_or_default();
+    }
 }

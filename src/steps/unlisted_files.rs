@@ -17,7 +17,11 @@ impl Step for ListUnlistedFiles {
     }
 }
 
-fn list(Stage { scanner, recorder, .. }: Stage) -> Result<Status> {
+fn list(
+    Stage {
+        scanner, recorder, ..
+    }: Stage,
+) -> Result<Status> {
     let network = &scanner.opened.network;
     // A resumed run has listed them already.
     if recorder.checkpoint.position.is_some() {
@@ -27,7 +31,11 @@ fn list(Stage { scanner, recorder, .. }: Stage) -> Result<Status> {
         let posts = scanner.store().table(&format!("{}posts", site.prefix));
         let is_due =
             posts.is_some_and(|posts| scanner.scope.has_table(posts)) && media.disk.is_some();
-        let Some(folder) = site.uploads.folder.as_ref().filter(|folder| is_due && folder.is_dir())
+        let Some(folder) = site
+            .uploads
+            .folder
+            .as_ref()
+            .filter(|folder| is_due && folder.is_dir())
         else {
             continue;
         };
@@ -38,16 +46,26 @@ fn list(Stage { scanner, recorder, .. }: Stage) -> Result<Status> {
             recorder.count(&rows, 0)?;
         }
         for (reason, count) in found.passed_over {
-            *recorder.checkpoint.tally.left.entry(reason.into()).or_default() += count;
+            *recorder
+                .checkpoint
+                .tally
+                .left
+                .entry(reason.into())
+                .or_default() += count;
         }
     }
     Ok(Status::Finished)
 }
 
 fn outcome(stray: &Stray) -> RowOutcome {
-    let path = stray.below_uploads.as_deref().unwrap_or(unix::bytes(&stray.source));
+    let path = stray
+        .below_uploads
+        .as_deref()
+        .unwrap_or(unix::bytes(&stray.source));
     let reason = "the file is not in the media library; `wpmend media import` adds it";
     RowOutcome::about_file(
-        Finding::new(NAME, Action::Unverified, reason).of_kind(HARMLESS).showing(path, b""),
+        Finding::new(NAME, Action::Unverified, reason)
+            .of_kind(HARMLESS)
+            .showing(path, b""),
     )
 }

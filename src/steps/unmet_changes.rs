@@ -32,8 +32,10 @@ impl Step for ReportUnmetChanges {
             .titles
             .iter()
             .any(|(id, title)| posts.get(id).is_some_and(|post| post.title == *title));
-        let by_fingerprint =
-            self.fingerprint.as_ref().and_then(|reviewed| reviewed.is_same_site(&here));
+        let by_fingerprint = self
+            .fingerprint
+            .as_ref()
+            .and_then(|reviewed| reviewed.is_same_site(&here));
         // The run itself may have changed every title.
         let changes_titles = scanner
             .job
@@ -43,8 +45,10 @@ impl Step for ReportUnmetChanges {
             .flat_map(|review| review.changes.keys())
             .any(|place| place.column == "post_title");
         let is_same = by_fingerprint.unwrap_or(has_same_title || self.titles.is_empty());
-        let has_same_dates =
-            self.fingerprint.as_ref().is_some_and(|reviewed| reviewed.has_dates_of(&here));
+        let has_same_dates = self
+            .fingerprint
+            .as_ref()
+            .is_some_and(|reviewed| reviewed.has_dates_of(&here));
         if !(is_same || (changes_titles && has_same_dates)) {
             bail!(
                 "this is not the site that was reviewed, nor a copy of it: its posts have other dates or titles\n  nothing was changed"
@@ -60,8 +64,17 @@ impl Step for ReportUnmetChanges {
 
 type Unmet<'a> = Vec<(&'a Place, &'a Change)>;
 
-fn report(Stage { scanner, recorder, .. }: Stage) -> Result<Status> {
-    let review = scanner.job.settings.review.as_ref().context("there is no review")?;
+fn report(
+    Stage {
+        scanner, recorder, ..
+    }: Stage,
+) -> Result<Status> {
+    let review = scanner
+        .job
+        .settings
+        .review
+        .as_ref()
+        .context("there is no review")?;
     let mut by_table: BTreeMap<&str, BTreeMap<&str, Unmet>> = BTreeMap::new();
     for (place, changes) in &review.changes {
         let is_due = |change: &&Change| {
@@ -103,20 +116,33 @@ fn drop_what_is_made(
     table: &Table,
     rows: &mut BTreeMap<&str, Unmet>,
 ) -> Result<()> {
-    let columns: HashSet<String> =
-        rows.values().flatten().map(|(place, _)| place.column.clone()).collect();
+    let columns: HashSet<String> = rows
+        .values()
+        .flatten()
+        .map(|(place, _)| place.column.clone())
+        .collect();
     let narrowed = Arc::new(table.narrowed(|index| columns.contains(&table.columns[index].name)));
     // Its key is a digest of the row, and so has changed with it.
     let mut made_anywhere = HashSet::new();
-    let keyless: Unmet =
-        rows.values().flatten().copied().filter(|_| !table.has_usable_key()).collect();
+    let keyless: Unmet = rows
+        .values()
+        .flatten()
+        .copied()
+        .filter(|_| !table.has_usable_key())
+        .collect();
     scanner.store().each_row(&narrowed, &mut |row| {
         let is_made = |(place, change): &(&Place, &Change)| {
-            let value = row.table.column(&place.column).and_then(|column| row.cell(column));
+            let value = row
+                .table
+                .column(&place.column)
+                .and_then(|column| row.cell(column));
             value.is_some_and(|value| holds_new_text(&value, change, scanner.translation))
         };
         made_anywhere.extend(
-            keyless.iter().filter(|unmet| is_made(unmet)).map(|(place, _)| place.key.as_str()),
+            keyless
+                .iter()
+                .filter(|unmet| is_made(unmet))
+                .map(|(place, _)| place.key.as_str()),
         );
         if let Some(unmet) = rows.get_mut(row.key().to_string().as_str()) {
             unmet.retain(|unmet| !is_made(unmet));
@@ -128,7 +154,10 @@ fn drop_what_is_made(
 }
 
 fn holds_new_text(value: &[u8], change: &Change, translation: &Translation) -> bool {
-    let cell = Cell { base64: Base64::Read, ..Cell::default() };
+    let cell = Cell {
+        base64: Base64::Read,
+        ..Cell::default()
+    };
     let finds = |rule: &dyn Rule| !Mender::new([rule]).mend(value, &cell).findings.is_empty();
     // Its report has only an excerpt.
     if change.rule == lengths::NAME {
@@ -151,14 +180,18 @@ fn conflict(
     change: &Change,
     translation: &Translation,
 ) -> RowOutcome {
-    let rule = Definition::named(&[&change.rule]).first().map_or("", |rule| rule.name);
+    let rule = Definition::named(&[&change.rule])
+        .first()
+        .map_or("", |rule| rule.name);
     let finding = Finding::new(
         rule,
         Action::Conflict,
         "the approved change no longer fits: its old text is gone, or needs no change here",
     );
-    let finding = finding
-        .showing(translation.of(&change.old).as_bytes(), translation.of(&change.new).as_bytes());
+    let finding = finding.showing(
+        translation.of(&change.old).as_bytes(),
+        translation.of(&change.new).as_bytes(),
+    );
     RowOutcome {
         post_id: change.post_id,
         ..RowOutcome::about_cell(table, Key::parse(key), &place.column, finding)

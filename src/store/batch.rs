@@ -56,16 +56,31 @@ pub struct Batch {
 
 impl Batch {
     pub(super) fn of_table(table: &Arc<Table>) -> Self {
-        let segment = Segment { table: table.clone(), dialect: Dialect::default(), cells: 0..0 };
-        Self { segments: vec![segment], ..Self::default() }
+        let segment = Segment {
+            table: table.clone(),
+            dialect: Dialect::default(),
+            cells: 0..0,
+        };
+        Self {
+            segments: vec![segment],
+            ..Self::default()
+        }
     }
 
     pub(super) fn push_row<'a>(&mut self, values: impl Iterator<Item = Option<&'a [u8]>>) {
         for value in values {
             let start = self.bytes.len() as u32;
             self.bytes.extend_from_slice(value.unwrap_or_default());
-            let form = if value.is_some() { Form::Plain } else { Form::Null };
-            self.cells.push(Cell { start, end: self.bytes.len() as u32, form });
+            let form = if value.is_some() {
+                Form::Plain
+            } else {
+                Form::Null
+            };
+            self.cells.push(Cell {
+                start,
+                end: self.bytes.len() as u32,
+                form,
+            });
         }
         self.segments[0].cells.end = self.cells.len();
     }
@@ -96,11 +111,16 @@ impl Batch {
     }
 
     pub fn row_count(&self) -> u64 {
-        self.segments.iter().map(|segment| self.rows_of(segment).len() as u64).sum()
+        self.segments
+            .iter()
+            .map(|segment| self.rows_of(segment).len() as u64)
+            .sum()
     }
 
     pub fn rows(&self) -> impl DoubleEndedIterator<Item = Row<'_>> {
-        self.segments.iter().flat_map(|segment| self.rows_of(segment))
+        self.segments
+            .iter()
+            .flat_map(|segment| self.rows_of(segment))
     }
 }
 
@@ -137,7 +157,8 @@ impl<'a> Row<'a> {
     }
 
     fn literal(&self, column: usize) -> Option<Literal<'a>> {
-        let (source, described) = (&self.bytes[self.span(column)], &self.table.columns[column]);
+        let source = &self.bytes[self.span(column)];
+        let described = &self.table.columns[column];
         match self.cells[column].form {
             Form::Quoted | Form::Unescaped => {
                 Some(Literal::quoted(source, self.dialect, described))
@@ -198,9 +219,9 @@ impl<'a> Row<'a> {
             return vec![(span, quoted)];
         };
         let mut edits = literal.respell(new, edits);
-        edits
-            .iter_mut()
-            .for_each(|(edit, _)| *edit = span.start + edit.start..span.start + edit.end);
+        for (edit, _) in edits.iter_mut() {
+            *edit = span.start + edit.start..span.start + edit.end;
+        }
         edits
     }
 }

@@ -13,15 +13,26 @@ pub fn pads(collation: &str) -> bool {
 
 /// A form of the text that is the same for all that are equal to it.
 pub fn fold(collation: &str, text: &str) -> String {
-    if ["_bin", "binary"].iter().any(|end| collation.ends_with(end)) {
+    if ["_bin", "binary"]
+        .iter()
+        .any(|end| collation.ends_with(end))
+    {
         return text.to_owned();
     }
     let keeps_case = collation.contains("_cs");
     let keeps_accents = collation.contains("_as_") || (keeps_case && !collation.contains("_ai_"));
-    let text = if keeps_case { text.to_owned() } else { text.to_lowercase() };
+    let text = if keeps_case {
+        text.to_owned()
+    } else {
+        text.to_lowercase()
+    };
     if keeps_accents {
         // A ligature differs from its letters only as much as a capital does.
-        return if keeps_case { text.nfd().collect() } else { text.nfkd().collect() };
+        return if keeps_case {
+            text.nfd().collect()
+        } else {
+            text.nfkd().collect()
+        };
     }
     // The servers whose dumps leave the collation out have this one as their default.
     let is_general = collation.contains("general") || collation.is_empty();

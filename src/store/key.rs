@@ -67,22 +67,34 @@ impl Key {
 
     /// The order of a scan, as far as it can be known without the server's collations.
     pub fn compare(&self, other: &Self, table: &Table) -> Ordering {
-        let mut orders = self.0.iter().zip(&other.0).enumerate().map(|(part, (a, b))| {
-            let column = table.key.get(part).map(|&index| &table.columns[index]);
-            match column.filter(|_| table.has_usable_key()) {
-                Some(column) if column.kind == Kind::Number => {
-                    let whole = |part: &[u8]| {
-                        part.split_str(".").next()?.to_str().ok()?.parse::<i128>().ok()
-                    };
-                    whole(a).cmp(&whole(b)).then_with(|| a.cmp(b))
+        let mut orders = self
+            .0
+            .iter()
+            .zip(&other.0)
+            .enumerate()
+            .map(|(part, (a, b))| {
+                let column = table.key.get(part).map(|&index| &table.columns[index]);
+                match column.filter(|_| table.has_usable_key()) {
+                    Some(column) if column.kind == Kind::Number => {
+                        let whole = |part: &[u8]| {
+                            part.split_str(".")
+                                .next()?
+                                .to_str()
+                                .ok()?
+                                .parse::<i128>()
+                                .ok()
+                        };
+                        whole(a).cmp(&whole(b)).then_with(|| a.cmp(b))
+                    }
+                    Some(column) if !column.is_case_sensitive => {
+                        a.to_uppercase().cmp(&b.to_uppercase())
+                    }
+                    _ => a.cmp(b),
                 }
-                Some(column) if !column.is_case_sensitive => {
-                    a.to_uppercase().cmp(&b.to_uppercase())
-                }
-                _ => a.cmp(b),
-            }
-        });
-        orders.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+            });
+        orders
+            .find(|order| order.is_ne())
+            .unwrap_or(Ordering::Equal)
     }
 }
 
@@ -113,7 +125,10 @@ impl UniqueEntry {
     }
 
     pub fn value(&self, column: &str) -> Option<&[u8]> {
-        self.0.iter().find(|(name, _)| name == column).map(|(_, value)| &value[..])
+        self.0
+            .iter()
+            .find(|(name, _)| name == column)
+            .map(|(_, value)| &value[..])
     }
 }
 
@@ -136,7 +151,9 @@ impl fmt::Display for Key {
                 if character.is_control()
                     || matches!(character, ',' | '%' | char::REPLACEMENT_CHARACTER)
                 {
-                    part[start..end].iter().try_for_each(|byte| write!(out, "%{byte:02X}"))?;
+                    part[start..end]
+                        .iter()
+                        .try_for_each(|byte| write!(out, "%{byte:02X}"))?;
                 } else {
                     fmt::Write::write_char(out, character)?;
                 }

@@ -48,22 +48,38 @@ impl RowCache {
     pub fn store(&mut self, batch: &Batch, queries: &[&'static Query]) -> io::Result<()> {
         for segment in &batch.segments {
             let table = &segment.table;
-            for query in queries.iter().filter(|query| table.name.ends_with(query.table)) {
+            for query in queries
+                .iter()
+                .filter(|query| table.name.ends_with(query.table))
+            {
                 let group = self.group(table, query).unwrap_or_else(|| {
-                    self.groups.push((table.database.clone(), table.name.clone(), query));
+                    self.groups
+                        .push((table.database.clone(), table.name.clone(), query));
                     self.groups.len() - 1
                 });
-                let columns: Vec<_> = query.columns.iter().map(|name| table.column(name)).collect();
+                let columns: Vec<_> = query
+                    .columns
+                    .iter()
+                    .map(|name| table.column(name))
+                    .collect();
                 let filtered = query.only.and_then(|filter| table.column(filter.column()));
                 for row in batch.rows_of(segment) {
                     let cell = |column: Option<usize>| {
-                        column.and_then(|column| row.cell(column)).unwrap_or_default()
+                        column
+                            .and_then(|column| row.cell(column))
+                            .unwrap_or_default()
                     };
-                    if query.only.is_some_and(|filter| !filter.passes(&cell(filtered))) {
+                    if query
+                        .only
+                        .is_some_and(|filter| !filter.passes(&cell(filtered)))
+                    {
                         continue;
                     }
-                    let id: u64 =
-                        cell(columns[0]).to_str().ok().and_then(|id| id.parse().ok()).unwrap_or(0);
+                    let id: u64 = cell(columns[0])
+                        .to_str()
+                        .ok()
+                        .and_then(|id| id.parse().ok())
+                        .unwrap_or(0);
                     let start = self.records.len();
                     self.records.extend(id.to_le_bytes());
                     for value in columns.iter().map(|&column| cell(column)) {
@@ -74,7 +90,11 @@ impl RowCache {
                 }
             }
         }
-        if self.records.len() >= RUN_BYTES { self.flush() } else { Ok(()) }
+        if self.records.len() >= RUN_BYTES {
+            self.flush()
+        } else {
+            Ok(())
+        }
     }
 
     /// Makes the rows stored so far readable.
@@ -83,7 +103,8 @@ impl RowCache {
             return Ok(());
         }
         self.pending.sort_by_key(|(label, _)| *label);
-        let (mut sorted, mut pages) = (Vec::with_capacity(self.records.len()), Vec::<Page>::new());
+        let mut sorted = Vec::with_capacity(self.records.len());
+        let mut pages = Vec::<Page>::new();
         for (label, record) in self.pending.drain(..) {
             match pages
                 .last_mut()
@@ -123,11 +144,15 @@ impl RowCache {
         };
         let is_wanted = |from: u64, to: u64| {
             ids.is_none_or(|ids| {
-                ids.get(ids.partition_point(|&id| id < from)).is_some_and(|&id| id <= to)
+                ids.get(ids.partition_point(|&id| id < from))
+                    .is_some_and(|&id| id <= to)
             })
         };
         let (lowest, highest) = ids.map_or((0, u64::MAX), |ids| {
-            (ids.first().copied().unwrap_or(1), ids.last().copied().unwrap_or(0))
+            (
+                ids.first().copied().unwrap_or(1),
+                ids.last().copied().unwrap_or(0),
+            )
         });
         let mut bytes = Vec::new();
         for run in &self.runs {
@@ -138,7 +163,8 @@ impl RowCache {
             {
                 bytes.resize(page.length, 0);
                 crate::unix::read_exact_at(file, &mut bytes, page.offset)?;
-                let (mut rest, mut cells) = (&bytes[..], Vec::new());
+                let mut rest = &bytes[..];
+                let mut cells = Vec::new();
                 while let Some((id, after)) = rest.split_first_chunk() {
                     rest = after;
                     cells.clear();

@@ -71,35 +71,55 @@ pub struct Column {
 
 impl Table {
     pub fn column(&self, name: &str) -> Option<usize> {
-        self.columns.iter().position(|column| column.name.eq_ignore_ascii_case(name))
+        self.columns
+            .iter()
+            .position(|column| column.name.eq_ignore_ascii_case(name))
     }
 
     /// Whether the key can find a row and order the table. If not, the whole row is its key.
     pub fn has_usable_key(&self) -> bool {
         !self.key.is_empty()
-            && self.key.iter().all(|&index| self.columns[index].kind != Kind::Other)
+            && self
+                .key
+                .iter()
+                .all(|&index| self.columns[index].kind != Kind::Other)
     }
 
     /// The table with the columns that `is_wanted` picks, and those that an update depends on.
     pub fn narrowed(&self, is_wanted: impl Fn(usize) -> bool) -> Self {
         let is_needed = |&index: &usize| {
             let is_in_key = self.key.contains(&index)
-                || self.unique_keys.iter().flatten().any(|part| part.column == index);
+                || self
+                    .unique_keys
+                    .iter()
+                    .flatten()
+                    .any(|part| part.column == index);
             is_wanted(index)
                 || is_in_key
                 || self.columns[index].follows_updates
                 || !self.has_usable_key()
         };
-        self.project(&(0..self.columns.len()).filter(is_needed).collect::<Vec<_>>())
+        self.project(
+            &(0..self.columns.len())
+                .filter(is_needed)
+                .collect::<Vec<_>>(),
+        )
     }
 
     /// The table with only these columns, in this order. A key that loses a column is dropped.
     pub fn project(&self, columns: &[usize]) -> Self {
         let moved = |old: usize| columns.iter().position(|&kept| kept == old);
-        let moved_part =
-            |part: &KeyPart| Some(KeyPart { column: moved(part.column)?, prefix: part.prefix });
+        let moved_part = |part: &KeyPart| {
+            Some(KeyPart {
+                column: moved(part.column)?,
+                prefix: part.prefix,
+            })
+        };
         Self {
-            columns: columns.iter().map(|&index| self.columns[index].clone()).collect(),
+            columns: columns
+                .iter()
+                .map(|&index| self.columns[index].clone())
+                .collect(),
             key: self
                 .key
                 .iter()
@@ -147,8 +167,9 @@ impl Column {
                 "the value would grow to {size} bytes, over the column's {limit}"
             ));
         }
-        if let Some(limit) =
-            self.max_characters.filter(|&limit| new.len() > limit && new.chars().count() > limit)
+        if let Some(limit) = self
+            .max_characters
+            .filter(|&limit| new.len() > limit && new.chars().count() > limit)
         {
             return Some(format!(
                 "the value would grow to {} characters, over the column's {limit}",

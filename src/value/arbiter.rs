@@ -27,15 +27,27 @@ pub struct Arbiter<'a> {
 
 impl<'a> Arbiter<'a> {
     pub fn new(text: &'a Text<'a>, unmarked: &'a [Region]) -> Self {
-        Self { text, unmarked, last_decoded: None }
+        Self {
+            text,
+            unmarked,
+            last_decoded: None,
+        }
     }
 
     pub fn standing<Note>(&mut self, proposal: &Proposal<Note>) -> Standing {
-        let (span, reach) = (&proposal.span, proposal.reach);
+        let span = &proposal.span;
+        let reach = proposal.reach;
         let structures = self.text.layout.structures_touching(span);
-        let cuts_structure = structures.iter().any(|structure| !covers(span, &structure.span));
+        let cuts_structure = structures
+            .iter()
+            .any(|structure| !covers(span, &structure.span));
         let unmarked = touching(self.unmarked, span, |region| &region.span);
-        let regions = self.text.layout.regions_touching(span).iter().chain(unmarked);
+        let regions = self
+            .text
+            .layout
+            .regions_touching(span)
+            .iter()
+            .chain(unmarked);
         match reach {
             Reach::Markup if cuts_structure => return Standing::Dropped,
             Reach::Markup => return Standing::Stands,
@@ -91,7 +103,8 @@ impl<'a> Arbiter<'a> {
 
     /// Proposals come in order, so remembering one region keeps this linear.
     fn decode(&mut self, region: &Region) -> &Decoded<'a> {
-        let (start, bytes) = (region.span.start, self.text.bytes);
+        let start = region.span.start;
+        let bytes = self.text.bytes;
         self.last_decoded.take_if(|(last, _)| *last != start);
         &self
             .last_decoded

@@ -77,18 +77,26 @@ pub fn traces(text: &[u8]) -> [Vec<u8>; 3] {
 }
 
 pub fn decode(raw: &[u8]) -> Option<Vec<u8>> {
-    STANDARD.decode(raw).or_else(|_| STANDARD_NO_PAD.decode(raw)).ok()
+    STANDARD
+        .decode(raw)
+        .or_else(|_| STANDARD_NO_PAD.decode(raw))
+        .ok()
 }
 
 /// Encodes `text` with padding unless `like` shows that its encoder leaves it out.
 pub fn encode(text: &[u8], like: &[u8]) -> Vec<u8> {
-    let engine = if like.len().is_multiple_of(4) { &STANDARD } else { &STANDARD_NO_PAD };
+    let engine = if like.len().is_multiple_of(4) {
+        &STANDARD
+    } else {
+        &STANDARD_NO_PAD
+    };
     engine.encode(text).into_bytes()
 }
 
 fn run_at(bytes: &[u8], start: usize) -> Option<Span> {
-    let end =
-        skip_while(bytes, start, |byte| byte.is_ascii_alphanumeric() || b"+/=".contains(&byte));
+    let end = skip_while(bytes, start, |byte| {
+        byte.is_ascii_alphanumeric() || b"+/=".contains(&byte)
+    });
     (end > start && decode(&bytes[start..end]).is_some()).then_some(start..end)
 }
 
@@ -106,7 +114,9 @@ pub fn marked_run(bytes: &[u8], span: Span) -> Option<Span> {
     let bytes = &bytes[..span.end];
     memchr::memchr2_iter(b'@', b'#', &bytes[span.start..]).find_map(|at| {
         let at = span.start + at;
-        let marker = MARKERS.iter().find(|marker| bytes[at..].starts_with_str(marker))?;
+        let marker = MARKERS
+            .iter()
+            .find(|marker| bytes[at..].starts_with_str(marker))?;
         run_at(bytes, at + marker.len())
     })
 }

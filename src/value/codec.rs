@@ -55,7 +55,11 @@ impl Codec {
         };
         let mut bytes = Vec::with_capacity(span.len() + new.len() + 16);
         bytes.extend_from_slice(&decoded.raw[span.start..changed.start]);
-        let spot = Spot { decoded, span: &edit.span, nested };
+        let spot = Spot {
+            decoded,
+            span: &edit.span,
+            nested,
+        };
         match self {
             Self::Json(style) => json::encode(new, style, &spot, &mut bytes),
             Self::Entities(holder) => entities::encode(new, holder, &spot, &mut bytes),

@@ -13,7 +13,10 @@ impl Edit {
     /// The smallest single edit that turns the UTF-8 text `old` into `new`.
     pub fn between(old: &[u8], new: &[u8]) -> Self {
         let (head, tail) = common_ends(old, new);
-        Self { span: head..old.len() - tail, bytes: new[head..new.len() - tail].to_vec() }
+        Self {
+            span: head..old.len() - tail,
+            bytes: new[head..new.len() - tail].to_vec(),
+        }
     }
 }
 

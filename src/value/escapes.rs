@@ -26,12 +26,20 @@ pub struct Decoded<'a> {
 
 impl<'a> Decoded<'a> {
     pub fn verbatim(raw: &'a [u8]) -> Self {
-        Self { raw, text: Cow::Borrowed(raw), escapes: Vec::new() }
+        Self {
+            raw,
+            text: Cow::Borrowed(raw),
+            escapes: Vec::new(),
+        }
     }
 
     /// Text whose positions have no counterpart in the raw bytes.
     pub fn opaque(raw: &'a [u8], text: Vec<u8>) -> Self {
-        Self { raw, text: Cow::Owned(text), escapes: Vec::new() }
+        Self {
+            raw,
+            text: Cow::Owned(text),
+            escapes: Vec::new(),
+        }
     }
 
     /// Calls `read` at each trigger byte. It appends an escape's meaning and returns its length.
@@ -40,7 +48,8 @@ impl<'a> Decoded<'a> {
         triggers: [u8; 2],
         read: impl Fn(&[u8], &mut Vec<u8>) -> Option<usize>,
     ) -> Self {
-        let (mut text, mut escapes) = (Vec::new(), Vec::new());
+        let mut text = Vec::new();
+        let mut escapes = Vec::new();
         let mut copied = 0;
         for at in memchr::memchr2_iter(triggers[0], triggers[1], raw) {
             if at < copied {
@@ -52,7 +61,8 @@ impl<'a> Decoded<'a> {
             let start = text.len();
             if let Some(length) = read(&raw[at..], &mut text) {
                 copied += length;
-                let (raw, text) = ((at as u32, copied as u32), (start as u32, text.len() as u32));
+                let raw = (at as u32, copied as u32);
+                let text = (start as u32, text.len() as u32);
                 escapes.push(Escape { raw, text });
             }
         }
@@ -60,7 +70,11 @@ impl<'a> Decoded<'a> {
             return Self::verbatim(raw);
         }
         text.extend_from_slice(&raw[copied..]);
-        Self { raw, text: Cow::Owned(text), escapes }
+        Self {
+            raw,
+            text: Cow::Owned(text),
+            escapes,
+        }
     }
 
     /// The raw bytes behind a span of the text, unless it cuts an escape in two.
@@ -76,8 +90,12 @@ impl<'a> Decoded<'a> {
     }
 
     fn convert(&self, at: usize, sides: fn(&Escape) -> (Ends, Ends)) -> Option<usize> {
-        let before = self.escapes.partition_point(|escape| (sides(escape).0.0 as usize) < at);
-        let Some(last) = before.checked_sub(1) else { return Some(at) };
+        let before = self
+            .escapes
+            .partition_point(|escape| (sides(escape).0.0 as usize) < at);
+        let Some(last) = before.checked_sub(1) else {
+            return Some(at);
+        };
         let (from, to) = sides(&self.escapes[last]);
         Some(to.1 as usize + at.checked_sub(from.1 as usize)?)
     }
@@ -88,8 +106,12 @@ impl<'a> Decoded<'a> {
 
     /// Whether any character of the text's span was escaped.
     pub fn has_escape_in(&self, span: &Span) -> bool {
-        let first = self.escapes.partition_point(|escape| escape.text.1 as usize <= span.start);
-        self.escapes.get(first).is_some_and(|escape| (escape.text.0 as usize) < span.end)
+        let first = self
+            .escapes
+            .partition_point(|escape| escape.text.1 as usize <= span.start);
+        self.escapes
+            .get(first)
+            .is_some_and(|escape| (escape.text.0 as usize) < span.end)
     }
 
     /// The spelling of the first `character` in the span.
@@ -103,10 +125,17 @@ impl<'a> Decoded<'a> {
         self.spelling_in(character, span).or_else(|| {
             let from = span.start.saturating_sub(NEARBY);
             let to = self.text.len().min(span.end + NEARBY);
-            let before = self.text[from..span.start].rfind(character).map(|at| from + at);
-            let after = self.text[span.end..to].find(character).map(|at| span.end + at);
+            let before = self.text[from..span.start]
+                .rfind(character)
+                .map(|at| from + at);
+            let after = self.text[span.end..to]
+                .find(character)
+                .map(|at| span.end + at);
             let distance = |&at: &usize| at.abs_diff(span.start).min(at.abs_diff(span.end));
-            self.spelling_at(before.into_iter().chain(after).min_by_key(distance)?, character)
+            self.spelling_at(
+                before.into_iter().chain(after).min_by_key(distance)?,
+                character,
+            )
         })
     }
 

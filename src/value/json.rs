@@ -25,11 +25,17 @@ impl Style {
         });
         let has_wide_escape = || {
             let code = |at: usize| document.get(at + 2..at + 6).and_then(hex_number);
-            document.find_iter(b"\\u").any(|at| code(at).is_some_and(|code| code > 0x7F))
+            document
+                .find_iter(b"\\u")
+                .any(|at| code(at).is_some_and(|code| code > 0x7F))
         };
         // PHP escapes both unless it is told otherwise.
         let escapes_unicode = document.is_ascii() && (escapes_slashes || has_wide_escape());
-        Self { escapes_slashes, escapes_unicode, in_block }
+        Self {
+            escapes_slashes,
+            escapes_unicode,
+            in_block,
+        }
     }
 }
 
@@ -79,7 +85,9 @@ pub fn scan(
             _ => at = scalar_end(bytes, at)?,
         }
         loop {
-            let Some(&start) = open.last() else { return Ok(at) };
+            let Some(&start) = open.last() else {
+                return Ok(at);
+            };
             at = blank(at) + 1;
             match bytes.get(at - 1) {
                 Some(b',') => break,
@@ -100,12 +108,20 @@ fn string_end(bytes: &[u8], start: usize) -> Result<usize, Failure> {
     }
     let mut quotes = memchr::memchr_iter(b'"', &bytes[start + 1..]).map(|at| start + 1 + at);
     let unescaped = |&at: &usize| (at - super::skip_back_while(bytes, at, |b| b == b'\\')) % 2 == 0;
-    quotes.find(unescaped).map(|at| at + 1).ok_or(Failure::InvalidAt(bytes.len()))
+    quotes
+        .find(unescaped)
+        .map(|at| at + 1)
+        .ok_or(Failure::InvalidAt(bytes.len()))
 }
 
 fn scalar_end(bytes: &[u8], start: usize) -> Result<usize, Failure> {
-    let end = skip_while(bytes, start, |b| b.is_ascii_alphanumeric() || b"+-.".contains(&b));
-    match bytes.get(start..end).map(serde_json::from_slice::<serde::de::IgnoredAny>) {
+    let end = skip_while(bytes, start, |b| {
+        b.is_ascii_alphanumeric() || b"+-.".contains(&b)
+    });
+    match bytes
+        .get(start..end)
+        .map(serde_json::from_slice::<serde::de::IgnoredAny>)
+    {
         Some(Ok(_)) => Ok(end),
         _ => Err(Failure::InvalidAt(start)),
     }
@@ -157,7 +173,9 @@ fn code_unit(escape: &[u8]) -> Option<u16> {
 
 fn read_unicode(escape: &[u8], out: &mut Vec<u8>) -> Option<usize> {
     let units = [Some(code_unit(escape)?), code_unit(&escape[6..])];
-    let character = char::decode_utf16(units.into_iter().flatten()).next()?.ok()?;
+    let character = char::decode_utf16(units.into_iter().flatten())
+        .next()?
+        .ok()?;
     out.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes());
     Some(6 * character.len_utf16())
 }
@@ -165,7 +183,9 @@ fn read_unicode(escape: &[u8], out: &mut Vec<u8>) -> Option<usize> {
 fn write_unicode(character: &[u8], out: &mut Vec<u8>) {
     match character.to_str() {
         Ok(text) => {
-            text.encode_utf16().for_each(|unit| out.extend(format!("\\u{unit:04x}").bytes()))
+            for unit in text.encode_utf16() {
+                out.extend(format!("\\u{unit:04x}").bytes());
+            }
         }
         Err(_) => out.extend_from_slice(character),
     }
@@ -204,7 +224,10 @@ pub fn encode(text: &[u8], style: Style, spot: &Spot, out: &mut Vec<u8>) {
 }
 
 pub fn encode_loosely(text: &[u8], spot: &Spot, out: &mut Vec<u8>) {
-    let old = spot.decoded.raw_span(spot.span).map_or(&[][..], |span| &spot.decoded.raw[span]);
+    let old = spot
+        .decoded
+        .raw_span(spot.span)
+        .map_or(&[][..], |span| &spot.decoded.raw[span]);
     let is_escaped = spot.nested || spot.decoded.has_escape_in(spot.span);
     escapes::encode(text, out, |_, character, out| {
         let habit = match character {

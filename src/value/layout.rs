@@ -23,8 +23,28 @@ pub struct Region {
 
 impl Region {
     pub fn new(span: Span, codec: Codec, place: Place) -> Self {
-        Self { span, codec, place, length: None, key_of: None, in_object: false, refusal: None }
+        Self {
+            span,
+            codec,
+            place,
+            length: None,
+            key_of: None,
+            in_object: false,
+            refusal: None,
+        }
     }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Notation {
+    Serialized,
+    Json,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum JsonIn {
+    Text,
+    Block,
 }
 
 /// A span whose syntax must survive every edit.
@@ -45,7 +65,10 @@ pub struct Layout {
 /// The items that share a byte with `span`, or lie around an empty one.
 pub fn touching<'a, T>(items: &'a [T], span: &Span, span_of: impl Fn(&T) -> &Span) -> &'a [T] {
     let first = items.partition_point(|item| span_of(item).end <= span.start);
-    let count = items[first..].iter().take_while(|item| span_of(item).start < span.end).count();
+    let count = items[first..]
+        .iter()
+        .take_while(|item| span_of(item).start < span.end)
+        .count();
     &items[first..first + count]
 }
 
@@ -100,9 +123,12 @@ struct Scanner<'a> {
 
 impl Scanner<'_> {
     fn scan(&mut self, is_payload: bool) {
-        let (bytes, whole) = (self.bytes, trimmed(self.bytes));
+        let bytes = self.bytes;
+        let whole = trimmed(self.bytes);
         if let Some(codec) = wrapping_codec(&bytes[whole.clone()]) {
-            self.layout.regions.push(Region::new(0..bytes.len(), codec, Place::Unescaped));
+            self.layout
+                .regions
+                .push(Region::new(0..bytes.len(), codec, Place::Unescaped));
             self.layout.is_wrapper = true;
             return;
         }
@@ -117,20 +143,25 @@ impl Scanner<'_> {
                     .map_or(bytes.len(), |found| at + found)
             };
             let next = *bracket.insert(bracket.filter(|&known| known >= at).unwrap_or_else(find));
-            let scalar =
-                lists_scalars.then(|| listed_string(&bytes[at..next], is_payload)).flatten();
+            let scalar = lists_scalars
+                .then(|| listed_string(&bytes[at..next], is_payload))
+                .flatten();
             at = scalar.map_or(next, |scalar| at + scalar);
             let end = match bytes.get(at) {
                 None => break,
                 Some(b'<') => self.comment(at).or_else(|| self.tag(at)),
                 Some(b'[') => self.json(at).or_else(|| self.tag(at)),
-                Some(b'{') => self.embedded_serialized(at, &whole).or_else(|| self.json(at)),
+                Some(b'{') => self
+                    .embedded_serialized(at, &whole)
+                    .or_else(|| self.json(at)),
                 Some(_) => self.serialized(at),
             };
             at = end.unwrap_or(at + 1);
         }
         self.end_prose(bytes.len(), bytes.len());
-        self.layout.code.extend(self.code_start.map(|start| start..bytes.len()));
+        self.layout
+            .code
+            .extend(self.code_start.map(|start| start..bytes.len()));
         self.layout.is_wrapper =
             matches!(&self.layout.structures[..], [only] if only.span == whole);
     }
@@ -147,18 +178,32 @@ impl Scanner<'_> {
         }
     }
 
-    fn add_structure(&mut self, span: Span, is_json: bool, regions: Vec<Region>) -> Option<usize> {
+    fn add_structure(
+        &mut self,
+        span: Span,
+        notation: Notation,
+        regions: Vec<Region>,
+    ) -> Option<usize> {
         self.end_prose(span.start, span.end);
         self.layout.regions.extend(regions);
-        self.layout.structures.push(Structure { span: span.clone(), is_json });
+        self.layout.structures.push(Structure {
+            span: span.clone(),
+            is_json: notation == Notation::Json,
+        });
         Some(span.end)
     }
 
     fn add_refused(&mut self, span: Span, refusal: Refusal) -> Option<usize> {
-        let place = if refusal == Refusal::Damaged { Place::Damaged } else { Place::Value };
-        let region =
-            Region { refusal: Some(refusal), ..Region::new(span.clone(), Codec::Verbatim, place) };
-        self.add_structure(span, false, vec![region])
+        let place = if refusal == Refusal::Damaged {
+            Place::Damaged
+        } else {
+            Place::Value
+        };
+        let region = Region {
+            refusal: Some(refusal),
+            ..Region::new(span.clone(), Codec::Verbatim, place)
+        };
+        self.add_structure(span, Notation::Serialized, vec![region])
     }
 
     fn leading_value(&mut self, whole: &Span) -> Option<usize> {
@@ -166,7 +211,9 @@ impl Scanner<'_> {
         if text.starts_with(b"\"") && text.contains(&b'\\') {
             let is_one_string =
                 json::scan(self.bytes, whole.start, |_, _| {}).is_ok_and(|end| end == whole.end);
-            return is_one_string.then(|| self.json_document(whole.start, false)).flatten();
+            return is_one_string
+                .then(|| self.json_document(whole.start, JsonIn::Text))
+                .flatten();
         }
         if self.within.damaged || !serialized::is_meant_at(self.bytes, whole.start) {
             return None;
@@ -179,12 +226,15 @@ impl Scanner<'_> {
             }
             // Further whole values are a list, which may also have blanks between them.
             let next_value = |&at: &usize| serialized::scan(rest, at, |_| {}).ok();
-            let listed = std::iter::successors(Some(0), next_value).last().unwrap_or(0);
-            rest.get(listed).is_some_and(|byte| !byte.is_ascii_whitespace())
+            let listed = std::iter::successors(Some(0), next_value)
+                .last()
+                .unwrap_or(0);
+            rest.get(listed)
+                .is_some_and(|byte| !byte.is_ascii_whitespace())
         };
         match self.read_serialized(whole.start) {
             Ok((end, regions)) if !has_leftovers(end) => {
-                self.add_structure(whole.start..end, false, regions)
+                self.add_structure(whole.start..end, Notation::Serialized, regions)
             }
             Err(serialized::Failure::TooDeep) => self.add_refused(whole.clone(), Refusal::TooDeep),
             _ => self.add_refused(whole.clone(), Refusal::Damaged),
@@ -198,7 +248,9 @@ impl Scanner<'_> {
             let is_last_line =
                 self.bytes[..start].ends_with(b"\n") && self.bytes[..whole.end].ends_with(b"}");
             let is_data = is_last_line && !self.within.damaged && self.code_start.is_none();
-            is_data.then(|| self.add_refused(start..whole.end, Refusal::Damaged)).flatten()
+            is_data
+                .then(|| self.add_refused(start..whole.end, Refusal::Damaged))
+                .flatten()
         })
     }
 
@@ -207,7 +259,7 @@ impl Scanner<'_> {
             return None;
         }
         match self.read_serialized(start) {
-            Ok((end, regions)) => self.add_structure(start..end, false, regions),
+            Ok((end, regions)) => self.add_structure(start..end, Notation::Serialized, regions),
             Err(serialized::Failure::TooDeep) => {
                 self.add_refused(start..self.bytes.len(), Refusal::TooDeep)
             }
@@ -230,7 +282,8 @@ impl Scanner<'_> {
                 Kind::Scalar => return,
             };
             let in_object = item.in_object || place == Place::Payload;
-            let (span, key_of) = (item.content, item.key_of);
+            let span = item.content;
+            let key_of = item.key_of;
             regions.push(Region {
                 span,
                 codec: Codec::Verbatim,
@@ -249,20 +302,26 @@ impl Scanner<'_> {
         // `[1]` in prose is a footnote.
         let may_hold_text = start == 0 || b"\"{[".contains(self.bytes.get(first)?);
         (may_hold_text && start >= self.retry.json)
-            .then(|| self.json_document(start, false))
+            .then(|| self.json_document(start, JsonIn::Text))
             .flatten()
     }
 
-    fn json_document(&mut self, start: usize, in_block: bool) -> Option<usize> {
+    fn json_document(&mut self, start: usize, holder: JsonIn) -> Option<usize> {
+        let in_block = holder == JsonIn::Block;
         let mut regions = Vec::new();
         let add = |span, key_of| {
-            regions.push(Region { key_of, ..Region::new(span, Codec::Verbatim, Place::Value) })
+            regions.push(Region {
+                key_of,
+                ..Region::new(span, Codec::Verbatim, Place::Value)
+            })
         };
         match json::scan(self.bytes, start, add) {
             Ok(end) => {
                 let style = json::Style::of(&self.bytes[start..end], in_block);
-                regions.iter_mut().for_each(|region| region.codec = Codec::Json(style));
-                self.add_structure(start..end, true, regions)
+                for region in regions.iter_mut() {
+                    region.codec = Codec::Json(style);
+                }
+                self.add_structure(start..end, Notation::Json, regions)
             }
             Err(json::Failure::TooDeep) => {
                 self.add_refused(start..self.bytes.len(), Refusal::TooDeep)
@@ -283,7 +342,7 @@ impl Scanner<'_> {
             let has_attributes =
                 self.bytes.get(block.rest) == Some(&b'{') && block.rest >= self.retry.json;
             return has_attributes
-                .then(|| self.json_document(block.rest, true))
+                .then(|| self.json_document(block.rest, JsonIn::Block))
                 .flatten()
                 .or(Some(block.rest));
         }
@@ -295,7 +354,11 @@ impl Scanner<'_> {
             return None;
         };
         self.end_prose(start, end);
-        self.layout.regions.push(Region::new(start + 4..end - 3, Codec::Verbatim, Place::Inert));
+        self.layout.regions.push(Region::new(
+            start + 4..end - 3,
+            Codec::Verbatim,
+            Place::Inert,
+        ));
         Some(end)
     }
 
@@ -307,11 +370,18 @@ impl Scanner<'_> {
         let tag = markup::tag(bytes, start, &mut self.attributes)
             .map_err(|at| self.retry.tag = at)
             .ok()?;
-        let (name, end, is_shortcode) = (&bytes[tag.name], tag.span.end, bytes[start] == b'[');
+        let name = &bytes[tag.name];
+        let end = tag.span.end;
+        let is_shortcode = bytes[start] == b'[';
         let opens_shortcode = is_shortcode && !tag.closes;
-        let body = opens_shortcode.then(|| base64::shortcode_body(bytes, name, end)).flatten();
-        let is_bracketed_prose =
-            is_shortcode && self.attributes.iter().all(|attribute| attribute.value.is_empty());
+        let body = opens_shortcode
+            .then(|| base64::shortcode_body(bytes, name, end))
+            .flatten();
+        let is_bracketed_prose = is_shortcode
+            && self
+                .attributes
+                .iter()
+                .all(|attribute| attribute.value.is_empty());
         if is_bracketed_prose && body.is_none() {
             return None;
         }
@@ -324,12 +394,18 @@ impl Scanner<'_> {
             } else {
                 Holder::Attribute { quote }
             };
-            let place = Place::Attribute { tag: start..end, name };
-            self.layout.regions.push(Region::new(value, Codec::Entities(holder), place));
+            let place = Place::Attribute {
+                tag: start..end,
+                name,
+            };
+            self.layout
+                .regions
+                .push(Region::new(value, Codec::Entities(holder), place));
         }
         let is_named = |known: &str| !is_shortcode && name.eq_ignore_ascii_case(known.as_bytes());
         let inner = if is_named("script") && !tag.closes {
-            self.script_body(end).map(|body| Region::new(body, Codec::Verbatim, Place::Inert))
+            self.script_body(end)
+                .map(|body| Region::new(body, Codec::Verbatim, Place::Inert))
         } else {
             body.map(|body| Region::new(body, Codec::Base64, Place::Value))
         };
@@ -341,7 +417,9 @@ impl Scanner<'_> {
             self.code_start = (!tag.closes).then(|| self.code_start.unwrap_or(end));
         }
         self.prose_start = inner.as_ref().map_or(end, |inner| inner.span.end);
-        self.layout.regions.extend(inner.filter(|inner| !inner.span.is_empty()));
+        self.layout
+            .regions
+            .extend(inner.filter(|inner| !inner.span.is_empty()));
         Some(self.prose_start)
     }
 
@@ -373,9 +451,9 @@ fn wrapping_codec(text: &[u8]) -> Option<Codec> {
 /// The first serialized string after a separator of PHP's session format or of a payload.
 fn listed_string(text: &[u8], is_payload: bool) -> Option<usize> {
     text.find_iter(b"s:").find(|&at| {
-        let follows_separator = at
-            .checked_sub(1)
-            .map_or(is_payload, |before| is_payload || b"|\n".contains(&text[before]));
+        let follows_separator = at.checked_sub(1).map_or(is_payload, |before| {
+            is_payload || b"|\n".contains(&text[before])
+        });
         follows_separator && text.get(at + 2).is_some_and(u8::is_ascii_digit)
     })
 }

@@ -47,7 +47,12 @@ struct Cursor {
 
 enum Stop {
     End,
-    AtSized { digits: Span, declared: Option<usize>, closer: &'static [u8], is_key: bool },
+    AtSized {
+        digits: Span,
+        declared: Option<usize>,
+        closer: &'static [u8],
+        is_key: bool,
+    },
 }
 
 impl Cursor {
@@ -56,7 +61,10 @@ impl Cursor {
         loop {
             *steps = steps.checked_sub(1)?;
             while self.open.pop_if(|left| *left == 0).is_some() {
-                self.at += bytes.get(self.at).filter(|&&byte| byte == b'}').map(|_| 1)?;
+                self.at += bytes
+                    .get(self.at)
+                    .filter(|&&byte| byte == b'}')
+                    .map(|_| 1)?;
             }
             if std::mem::replace(&mut self.started, true) && self.open.is_empty() {
                 return Some(Stop::End);
@@ -66,14 +74,26 @@ impl Cursor {
             if (is_key && !b"is".contains(&bytes[self.at])) || self.open.len() > MAX_NESTING {
                 return None;
             }
-            self.open.last_mut().into_iter().for_each(|left| *left -= 1);
+            if let Some(left) = self.open.last_mut() {
+                *left -= 1;
+            }
             self.at = next;
             match head {
                 Head::Scalar { .. } => {}
                 Head::Open { pairs, .. } => self.open.push(pairs.checked_mul(2)?),
-                Head::Sized { digits, length, closer, .. } => {
+                Head::Sized {
+                    digits,
+                    length,
+                    closer,
+                    ..
+                } => {
                     let declared = declared_end(bytes, next, length, closer);
-                    return Some(Stop::AtSized { digits, declared, closer, is_key });
+                    return Some(Stop::AtSized {
+                        digits,
+                        declared,
+                        closer,
+                        is_key,
+                    });
                 }
             }
         }
@@ -81,7 +101,10 @@ impl Cursor {
 }
 
 pub fn wraps_value(bytes: &[u8], at: usize) -> bool {
-    matches!(head(bytes, at), Some((Head::Open { .. } | Head::Sized { .. }, _)))
+    matches!(
+        head(bytes, at),
+        Some((Head::Open { .. } | Head::Sized { .. }, _))
+    )
 }
 
 /// The ends that a string could have: a closer, with what can follow an item after it. In a value
@@ -111,10 +134,12 @@ fn possible_ends<'a>(
 /// The brace that closes a payload, if the braces inside it pair up.
 fn balanced_end(bytes: &[u8], start: usize) -> Option<usize> {
     let mut depth = 1;
-    memchr::memchr2_iter(b'{', b'}', &bytes[start..]).map(|at| start + at).find(|&at| {
-        depth += if bytes[at] == b'{' { 1 } else { -1 };
-        depth == 0
-    })
+    memchr::memchr2_iter(b'{', b'}', &bytes[start..])
+        .map(|at| start + at)
+        .find(|&at| {
+            depth += if bytes[at] == b'{' { 1 } else { -1 };
+            depth == 0
+        })
 }
 
 /// The ends that a search tries for each string.
@@ -137,14 +162,23 @@ struct Search<'a> {
 impl Search<'_> {
     fn spend(&mut self, steps: usize) -> Result<(), Unmendable> {
         *self.steps = self.steps.saturating_sub(steps);
-        if *self.steps == 0 { Err(Unmendable::TooManyCandidates) } else { Ok(()) }
+        if *self.steps == 0 {
+            Err(Unmendable::TooManyCandidates)
+        } else {
+            Ok(())
+        }
     }
 
     fn only_reading(&mut self, at: usize, ends: Ends) -> Result<Vec<SizedItem>, Unmendable> {
-        let (length, mut found) = (self.bytes.len(), None);
+        let length = self.bytes.len();
+        let mut found = None;
         self.each_reading(at, ends, 0, &mut |end, strings| {
             let is_second = end == length && found.replace(strings.to_vec()).is_some();
-            if is_second { Err(Unmendable::SeveralReadings) } else { Ok(()) }
+            if is_second {
+                Err(Unmendable::SeveralReadings)
+            } else {
+                Ok(())
+            }
         })?;
         found.ok_or(Unmendable::NoReading)
     }
@@ -157,18 +191,32 @@ impl Search<'_> {
         wrapping: usize,
         visit: &mut Visit,
     ) -> Result<(), Unmendable> {
-        let (mut strings, mut choices) = (Vec::new(), Vec::new());
-        let mut cursor = Cursor { at, open: Vec::new(), started: false };
+        let mut strings = Vec::new();
+        let mut choices = Vec::new();
+        let mut cursor = Cursor {
+            at,
+            open: Vec::new(),
+            started: false,
+        };
         loop {
             match cursor.advance(self.bytes, self.steps) {
                 Some(Stop::End) => visit(cursor.at, &strings)?,
-                Some(Stop::AtSized { digits, declared, closer, is_key }) => {
+                Some(Stop::AtSized {
+                    digits,
+                    declared,
+                    closer,
+                    is_key,
+                }) => {
                     let start = cursor.at;
                     let candidates = match ends {
                         Ends::Likely => self.likely_ends(&cursor, declared, closer, wrapping)?,
                         Ends::All => self.all_ends(start, declared, closer)?,
                     };
-                    let string = SizedItem { digits, content: start..start, is_key };
+                    let string = SizedItem {
+                        digits,
+                        content: start..start,
+                        is_key,
+                    };
                     choices.push((cursor, strings.len(), string, closer, candidates));
                 }
                 None => {}
@@ -184,8 +232,14 @@ impl Search<'_> {
                 choices.push((saved.clone(), count, string.clone(), closer, candidates));
             }
             strings.truncate(count);
-            strings.push(SizedItem { content: saved.at..end, ..string });
-            cursor = Cursor { at: end + closer.len(), ..saved };
+            strings.push(SizedItem {
+                content: saved.at..end,
+                ..string
+            });
+            cursor = Cursor {
+                at: end + closer.len(),
+                ..saved
+            };
         }
     }
 
@@ -196,16 +250,23 @@ impl Search<'_> {
         closer: &'static [u8],
         wrapping: usize,
     ) -> Result<Vec<usize>, Unmendable> {
-        let (bytes, start) = (self.bytes, cursor.at);
+        let bytes = self.bytes;
+        let start = cursor.at;
         let mut ends = self.wrapped_ends(start, closer, wrapping)?;
         if ends.is_empty() {
             let braces_to_wrapper = (wrapping > 0).then_some(cursor.open.len());
             let mut possible = possible_ends(bytes, start, closer, braces_to_wrapper);
             // A quote after a backslash may belong to a serialized value in the string's JSON.
             let is_escaped = |&end: &usize| bytes[end - 1] == b'\\';
-            let first = if closer == b"}" { balanced_end(bytes, start) } else { possible.next() };
+            let first = if closer == b"}" {
+                balanced_end(bytes, start)
+            } else {
+                possible.next()
+            };
             let last = first.and_then(|first| {
-                std::iter::once(first).chain(possible).find(|end| !is_escaped(end))
+                std::iter::once(first)
+                    .chain(possible)
+                    .find(|end| !is_escaped(end))
             });
             self.spend((last.unwrap_or(bytes.len()) - start) / 16)?;
             ends.extend(first.into_iter().chain(last));
@@ -223,7 +284,8 @@ impl Search<'_> {
         closer: &[u8],
         wrapping: usize,
     ) -> Result<Vec<usize>, Unmendable> {
-        let (bytes, mut ends) = (self.bytes, Vec::new());
+        let bytes = self.bytes;
+        let mut ends = Vec::new();
         if wrapping < MAX_WRAPPING && wraps_value(bytes, start) {
             self.each_reading(start, Ends::Likely, wrapping + 1, &mut |end, _| {
                 ends.extend(bytes[end..].starts_with(closer).then_some(end));

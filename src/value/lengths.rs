@@ -40,14 +40,27 @@ fn mend_wrapped(
     let inner = trimmed(&whole[span.clone()]);
     let value = &whole[..span.start + inner.end];
     let strings = sole_reading(value, span.start + inner.start, steps)?;
-    let first_object = value[span.start..].find("O:").map_or(value.len(), |at| span.start + at);
-    if strings.iter().any(|string| string.digits.start > first_object && lost_nuls(string, value)) {
+    let first_object = value[span.start..]
+        .find("O:")
+        .map_or(value.len(), |at| span.start + at);
+    if strings
+        .iter()
+        .any(|string| string.digits.start > first_object && lost_nuls(string, value))
+    {
         return Err(Unmendable::LostNulBytes);
     }
     let mut repair = Repair::default();
     let mut keys = Keys::default();
-    for SizedItem { digits, content, is_key } in strings {
-        let declared: usize = value[digits.clone()].to_str_lossy().parse().unwrap_or(usize::MAX);
+    for SizedItem {
+        digits,
+        content,
+        is_key,
+    } in strings
+    {
+        let declared: usize = value[digits.clone()]
+            .to_str_lossy()
+            .parse()
+            .unwrap_or(usize::MAX);
         let wraps = wrapping < MAX_WRAPPING && wraps_value(value, content.start);
         let wrapped = wraps.then(|| mend_wrapped(value, content.clone(), wrapping + 1, steps).ok());
         let mut inside = match wrapped.flatten() {
@@ -56,15 +69,17 @@ fn mend_wrapped(
             None if leaves_array_open(&value[content.clone()]) => {
                 return Err(Unmendable::NoReading);
             }
-            None => {
-                Repair { edits: lost_percent_signs(value, &content, declared), strings: Vec::new() }
-            }
+            None => Repair {
+                edits: lost_percent_signs(value, &content, declared),
+                strings: Vec::new(),
+            },
         };
         let resize = |length: usize, edit: &Edit| length + edit.bytes.len() - edit.span.len();
         let length = inside.edits.iter().fold(content.len(), resize);
         if inside.strings.is_empty() && declared != content.len() {
             let had_placeholders = !inside.edits.is_empty();
-            let (digits, content) = (digits.clone(), content.clone());
+            let digits = digits.clone();
+            let content = content.clone();
             inside.strings.push(DamagedString {
                 digits,
                 content,
@@ -73,11 +88,20 @@ fn mend_wrapped(
             });
         }
         // Only the first is shown, and copying the keys for each would take quadratic time.
-        if let Some(first) = inside.strings.first_mut().filter(|_| repair.strings.is_empty()) {
-            first.keys.extend(keys.of_arrays.iter().cloned().chain(keys.last.clone()));
+        if let Some(first) = inside
+            .strings
+            .first_mut()
+            .filter(|_| repair.strings.is_empty())
+        {
+            first
+                .keys
+                .extend(keys.of_arrays.iter().cloned().chain(keys.last.clone()));
         }
         if length != declared {
-            repair.edits.push(Edit { span: digits, bytes: length.to_string().into_bytes() });
+            repair.edits.push(Edit {
+                span: digits,
+                bytes: length.to_string().into_bytes(),
+            });
         }
         repair.edits.append(&mut inside.edits);
         repair.strings.append(&mut inside.strings);
@@ -109,9 +133,15 @@ fn lost_percent_signs(value: &[u8], content: &Span, declared: usize) -> Vec<Edit
         span: content.start + span.start..content.start + span.end,
         bytes: b"%".to_vec(),
     };
-    let edits: Vec<Edit> = placeholder::find(&value[content.clone()]).map(restore).collect();
+    let edits: Vec<Edit> = placeholder::find(&value[content.clone()])
+        .map(restore)
+        .collect();
     let restored = content.len() - edits.len() * placeholder::GROWTH;
-    if declared.abs_diff(restored) < declared.abs_diff(content.len()) { edits } else { Vec::new() }
+    if declared.abs_diff(restored) < declared.abs_diff(content.len()) {
+        edits
+    } else {
+        Vec::new()
+    }
 }
 
 /// A value that is cut off after an inner array can seem whole, if a string swallows that array's
@@ -119,7 +149,9 @@ fn lost_percent_signs(value: &[u8], content: &Span, declared: usize) -> Vec<Edit
 fn leaves_array_open(text: &[u8]) -> bool {
     let count = |brace| memchr::memchr_iter(brace, text).count();
     count(b'{') > count(b'}')
-        && text.windows(3).any(|bytes| matches!(bytes, [b'0'..=b'9', b':', b'{']))
+        && text
+            .windows(3)
+            .any(|bytes| matches!(bytes, [b'0'..=b'9', b':', b'{']))
 }
 
 /// The name of a protected or private property is `\0*\0name` or `\0Class\0name`. With a shorter
@@ -144,21 +176,33 @@ mod tests {
         let sign = format!("{{{}}}", "5c0e".repeat(16));
         for (broken, expected) in [
             (r#"a:1:{i:0;s:5:"1~ 2~";}"#, r#"a:1:{i:0;s:5:"1% 2%";}"#),
-            (r#"a:1:{i:0;s:5:"moved 1~";}"#, r#"a:1:{i:0;s:8:"moved 1%";}"#),
+            (
+                r#"a:1:{i:0;s:5:"moved 1~";}"#,
+                r#"a:1:{i:0;s:8:"moved 1%";}"#,
+            ),
             (
                 r#"a:1:{i:0;s:19:"a:1:{i:0;s:2:"1~";}";}"#,
                 r#"a:1:{i:0;s:19:"a:1:{i:0;s:2:"1%";}";}"#,
             ),
-            (r#"a:2:{i:0;s:66:"~";i:1;s:60:"a~";}"#, r#"a:2:{i:0;s:66:"~";i:1;s:67:"a~";}"#),
+            (
+                r#"a:2:{i:0;s:66:"~";i:1;s:60:"a~";}"#,
+                r#"a:2:{i:0;s:66:"~";i:1;s:67:"a~";}"#,
+            ),
         ] {
-            assert_eq!(mended(&broken.replace('~', &sign)).unwrap(), expected.replace('~', &sign));
+            assert_eq!(
+                mended(&broken.replace('~', &sign)).unwrap(),
+                expected.replace('~', &sign)
+            );
         }
     }
 
     #[test]
     fn a_string_may_hold_what_looks_like_its_end() {
         let broken = r#"a:2:{i:0;s:3:"a{content:"x";}b";i:1;s:1:"yy";}"#;
-        assert_eq!(mended(broken).unwrap(), r#"a:2:{i:0;s:16:"a{content:"x";}b";i:1;s:2:"yy";}"#);
+        assert_eq!(
+            mended(broken).unwrap(),
+            r#"a:2:{i:0;s:16:"a{content:"x";}b";i:1;s:2:"yy";}"#
+        );
     }
 
     #[test]
@@ -209,6 +253,9 @@ mod tests {
             Err(Unmendable::SeveralReadings)
         );
         assert_eq!(mended(r#"a:2:{i:0;s:9:"a";}"#), Err(Unmendable::NoReading));
-        assert_eq!(mended(r#"a:1:{i:0;s:99:"a:1:{i:0;s:1:"x";}"#), Err(Unmendable::NoReading));
+        assert_eq!(
+            mended(r#"a:1:{i:0;s:99:"a:1:{i:0;s:1:"x";}"#),
+            Err(Unmendable::NoReading)
+        );
     }
 }

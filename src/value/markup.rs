@@ -26,11 +26,16 @@ pub struct Tag {
 /// Reads the HTML tag or shortcode tag that opens at `start`, and fills `attributes`.
 pub fn tag(bytes: &[u8], start: usize, attributes: &mut Vec<Attribute>) -> Result<Tag, usize> {
     attributes.clear();
-    let (opener, closer) = if bytes[start] == b'[' { (b'[', b']') } else { (b'<', b'>') };
+    let (opener, closer) = if bytes[start] == b'[' {
+        (b'[', b']')
+    } else {
+        (b'<', b'>')
+    };
     let closes = bytes.get(start + 1) == Some(&b'/');
     let from = start + 1 + usize::from(closes);
-    let name =
-        from..skip_while(bytes, from, |byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
+    let name = from..skip_while(bytes, from, |byte| {
+        byte.is_ascii_alphanumeric() || b"-_".contains(&byte)
+    });
     if !bytes.get(from).is_some_and(u8::is_ascii_alphabetic) {
         return Err(start + 1);
     }
@@ -41,15 +46,23 @@ pub fn tag(bytes: &[u8], start: usize, attributes: &mut Vec<Attribute>) -> Resul
     loop {
         at = skip_while(bytes, at, |byte| byte.is_ascii_whitespace() || byte == b'/');
         match bytes.get(at) {
-            Some(&byte) if byte == closer => return Ok(Tag { span: start..at + 1, name, closes }),
+            Some(&byte) if byte == closer => {
+                return Ok(Tag {
+                    span: start..at + 1,
+                    name,
+                    closes,
+                });
+            }
             // A brace starts JSON or serialized data, which must not be read as attributes.
             Some(&byte) if !ends_word(byte) && byte != b'{' => {}
             _ => return Err(at),
         }
-        let name =
-            at..skip_while(bytes, at + 1, |byte| !ends_word(byte) && byte != b'=' && byte != b'{');
+        let name = at..skip_while(bytes, at + 1, |byte| {
+            !ends_word(byte) && byte != b'=' && byte != b'{'
+        });
         at = blank(name.end);
-        let (mut value, mut quote) = (name.end..name.end, None);
+        let mut value = name.end..name.end;
+        let mut quote = None;
         if bytes.get(at) == Some(&b'=') {
             at = blank(at + 1);
             quote = bytes.get(at).copied().filter(|byte| b"\"'".contains(byte));
@@ -65,13 +78,17 @@ pub fn tag(bytes: &[u8], start: usize, attributes: &mut Vec<Attribute>) -> Resul
 
 /// The span of the first `</name>` at or after `from`.
 pub fn closing_tag(bytes: &[u8], from: usize, name: &[u8]) -> Option<Span> {
-    memchr::memchr_iter(b'<', &bytes[from..]).map(|at| from + at).find_map(|at| {
-        if bytes.get(at + 1) != Some(&b'/') || !has_word_at(bytes, at + 2, name) {
-            return None;
-        }
-        let end = skip_while(bytes, at + 2 + name.len(), |byte| byte.is_ascii_whitespace());
-        (bytes.get(end) == Some(&b'>')).then_some(at..end + 1)
-    })
+    memchr::memchr_iter(b'<', &bytes[from..])
+        .map(|at| from + at)
+        .find_map(|at| {
+            if bytes.get(at + 1) != Some(&b'/') || !has_word_at(bytes, at + 2, name) {
+                return None;
+            }
+            let end = skip_while(bytes, at + 2 + name.len(), |byte| {
+                byte.is_ascii_whitespace()
+            });
+            (bytes.get(end) == Some(&b'>')).then_some(at..end + 1)
+        })
 }
 
 /// The end of the comment that opens at `start`.
@@ -99,5 +116,9 @@ pub fn block(bytes: &[u8], start: usize) -> Option<Block> {
     let name = at + 3..skip_while(bytes, at + 3, |byte| {
         byte.is_ascii_alphanumeric() || b"-_/".contains(&byte)
     });
-    Some(Block { rest: blank(name.end), name, closes })
+    Some(Block {
+        rest: blank(name.end),
+        name,
+        closes,
+    })
 }

@@ -45,12 +45,18 @@ pub fn skip_while(bytes: &[u8], from: usize, test: impl Fn(u8) -> bool) -> usize
 
 /// The start of the run of bytes that pass `test` and end at `end`.
 pub fn skip_back_while(bytes: &[u8], end: usize, test: impl Fn(u8) -> bool) -> usize {
-    end - bytes[..end].iter().rev().take_while(|&&byte| test(byte)).count()
+    end - bytes[..end]
+        .iter()
+        .rev()
+        .take_while(|&&byte| test(byte))
+        .count()
 }
 
 /// Whether `bytes` holds `word` at `at`, in any letter case.
 pub fn has_word_at(bytes: &[u8], at: usize, word: &[u8]) -> bool {
-    bytes.get(at..at + word.len()).is_some_and(|found| found.eq_ignore_ascii_case(word))
+    bytes
+        .get(at..at + word.len())
+        .is_some_and(|found| found.eq_ignore_ascii_case(word))
 }
 
 /// The span of `bytes` without the white space at its ends.
@@ -61,6 +67,7 @@ pub fn trimmed(bytes: &[u8]) -> Span {
 
 fn hex_number(digits: &[u8]) -> Option<u32> {
     digits.iter().try_fold(0u32, |sum, &digit| {
-        sum.checked_mul(16)?.checked_add(char::from(digit).to_digit(16)?)
+        sum.checked_mul(16)?
+            .checked_add(char::from(digit).to_digit(16)?)
     })
 }

@@ -45,26 +45,40 @@ pub fn words(bytes: &[u8], span: Span, mut found: impl FnMut(Span)) {
 
 pub fn decode(raw: &[u8]) -> Decoded<'_> {
     let plus_is_space = !raw.contains(&b'/') && encodes_structure(raw) && !raw.contains_str("%20");
-    Decoded::new(raw, [b'%', if plus_is_space { b'+' } else { b'%' }], |escape, out| {
-        if escape[0] == b'%' {
-            return read_character(escape, out);
-        }
-        out.push(b' ');
-        Some(1)
-    })
+    Decoded::new(
+        raw,
+        [b'%', if plus_is_space { b'+' } else { b'%' }],
+        |escape, out| {
+            if escape[0] == b'%' {
+                return read_character(escape, out);
+            }
+            out.push(b' ');
+            Some(1)
+        },
+    )
 }
 
 pub fn encode(text: &[u8], spot: &Spot, out: &mut Vec<u8>) {
-    let Spot { decoded, span, nested } = *spot;
+    let Spot {
+        decoded,
+        span,
+        nested,
+    } = *spot;
     let near = decoded.raw_near(span);
     let encoded_whole = nested
         || match decoded.spelling_near(b"/", span) {
             Some(slash) => slash != b"/",
             None => encodes_structure(near),
         };
-    let lower_case = near.windows(3).filter(|escape| read(escape).is_some()).find_map(|escape| {
-        escape.iter().find(|byte| byte.is_ascii_alphabetic()).map(u8::is_ascii_lowercase)
-    });
+    let lower_case = near
+        .windows(3)
+        .filter(|escape| read(escape).is_some())
+        .find_map(|escape| {
+            escape
+                .iter()
+                .find(|byte| byte.is_ascii_alphabetic())
+                .map(u8::is_ascii_lowercase)
+        });
     escapes::encode(text, out, |_, character, out| {
         let habit = decoded.spelling_in(character, span).or_else(|| {
             decoded
@@ -82,11 +96,15 @@ pub fn encode(text: &[u8], spot: &Spot, out: &mut Vec<u8>) {
             Some(habit) => out.extend_from_slice(habit),
             None if !needs_encoding => out.extend_from_slice(character),
             None if lower_case == Some(true) => {
-                character.iter().for_each(|byte| out.extend(format!("%{byte:02x}").bytes()))
+                for byte in character {
+                    out.extend(format!("%{byte:02x}").bytes());
+                }
             }
-            None => character
-                .iter()
-                .for_each(|&byte| out.extend(percent_encoding::percent_encode_byte(byte).bytes())),
+            None => {
+                for &byte in character {
+                    out.extend(percent_encoding::percent_encode_byte(byte).bytes());
+                }
+            }
         }
     });
 }

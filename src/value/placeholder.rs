@@ -10,8 +10,10 @@ const DIGITS: usize = 64;
 pub const GROWTH: usize = DIGITS + 1;
 
 pub fn find(text: &[u8]) -> impl Iterator<Item = Span> {
-    memchr::memchr_iter(b'{', text).map(|at| at..at + DIGITS + 2).filter(|span| {
-        matches!(text.get(span.clone()), Some([_, digits @ .., b'}'])
+    memchr::memchr_iter(b'{', text)
+        .map(|at| at..at + DIGITS + 2)
+        .filter(|span| {
+            matches!(text.get(span.clone()), Some([_, digits @ .., b'}'])
             if digits.iter().all(|digit| matches!(digit, b'0'..=b'9' | b'a'..=b'f')))
-    })
+        })
 }

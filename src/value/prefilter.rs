@@ -13,8 +13,15 @@ use bstr::ByteSlice;
 use super::{base64, hex_number};
 
 /// The named references for a character of a run, or for the start of another escape.
-const REFERENCES: [&str; 7] =
-    ["period;", "lowbar;", "UnderBar;", "fjlig;", "percnt;", "num;", "commat;"];
+const REFERENCES: [&str; 7] = [
+    "period;",
+    "lowbar;",
+    "UnderBar;",
+    "fjlig;",
+    "percnt;",
+    "num;",
+    "commat;",
+];
 
 /// What a value must hold, in some spelling, to be worth a look.
 #[derive(Clone, Default)]
@@ -28,25 +35,40 @@ pub struct Needles {
 
 impl Needles {
     pub fn everything() -> Self {
-        Self { is_everything: true, ..Self::default() }
+        Self {
+            is_everything: true,
+            ..Self::default()
+        }
     }
 
     pub fn texts<T: Into<String>>(texts: impl IntoIterator<Item = T>) -> Self {
-        Self { texts: texts.into_iter().map(Into::into).collect(), ..Self::default() }
+        Self {
+            texts: texts.into_iter().map(Into::into).collect(),
+            ..Self::default()
+        }
     }
 
     pub fn in_any_case<T: Into<String>>(texts: impl IntoIterator<Item = T>) -> Self {
-        Self { in_any_case: texts.into_iter().map(Into::into).collect(), ..Self::default() }
+        Self {
+            in_any_case: texts.into_iter().map(Into::into).collect(),
+            ..Self::default()
+        }
     }
 
     /// Looked for as they are. The rule itself lists each spelling.
     pub fn verbatim<T: Into<Vec<u8>>>(spellings: impl IntoIterator<Item = T>) -> Self {
-        Self { verbatim: spellings.into_iter().map(Into::into).collect(), ..Self::default() }
+        Self {
+            verbatim: spellings.into_iter().map(Into::into).collect(),
+            ..Self::default()
+        }
     }
 
     /// For what is no fixed text. The test sees stored bytes, with all their escapes.
     pub fn passing(test: fn(&[u8]) -> bool) -> Self {
-        Self { tests: vec![test], ..Self::default() }
+        Self {
+            tests: vec![test],
+            ..Self::default()
+        }
     }
 
     pub fn or(mut self, other: Self) -> Self {
@@ -77,7 +99,10 @@ fn is_stable(byte: u8) -> bool {
 }
 
 fn searcher(needles: &BTreeSet<Vec<u8>>) -> Option<AhoCorasick> {
-    AhoCorasick::builder().match_kind(MatchKind::LeftmostFirst).build(needles).ok()
+    AhoCorasick::builder()
+        .match_kind(MatchKind::LeftmostFirst)
+        .build(needles)
+        .ok()
 }
 
 impl Prefilter {
@@ -86,13 +111,18 @@ impl Prefilter {
     }
 
     pub fn new(wanted: &Needles) -> Self {
-        let (Some(exact), Some(in_any_case), false) =
-            (stable_runs(&wanted.texts), stable_runs(&wanted.in_any_case), wanted.is_everything)
-        else {
+        let (Some(exact), Some(in_any_case), false) = (
+            stable_runs(&wanted.texts),
+            stable_runs(&wanted.in_any_case),
+            wanted.is_everything,
+        ) else {
             return Self::everything();
         };
-        let mut runs: Vec<Vec<u8>> =
-            exact.iter().map(|run| run.to_vec()).chain(wanted.verbatim.clone()).collect();
+        let mut runs: Vec<Vec<u8>> = exact
+            .iter()
+            .map(|run| run.to_vec())
+            .chain(wanted.verbatim.clone())
+            .collect();
         let mut needles: BTreeSet<Vec<u8>> = runs.iter().cloned().collect();
         for run in in_any_case {
             needles.extend(every_case(run));
@@ -106,7 +136,10 @@ impl Prefilter {
         let traces: BTreeSet<Vec<u8>> = runs.iter().flat_map(|run| base64::traces(run)).collect();
         needles.extend(traces.iter().cloned());
         needles.extend(
-            base64::SHORTCODES.iter().chain(&REFERENCES).map(|name| name.as_bytes().to_vec()),
+            base64::SHORTCODES
+                .iter()
+                .chain(&REFERENCES)
+                .map(|name| name.as_bytes().to_vec()),
         );
         needles.extend((2..8).map(|digit| format!("u00{digit}").into_bytes()));
         Self {
@@ -119,7 +152,9 @@ impl Prefilter {
     }
 
     pub fn may_match(&self, bytes: &[u8]) -> bool {
-        let Some(needles) = &self.needles else { return true };
+        let Some(needles) = &self.needles else {
+            return true;
+        };
         bytes.len() >= self.shortest
             && (needles.find(bytes).is_some()
                 || memchr::memchr3_iter(b'%', b'#', b'@', bytes)
@@ -137,7 +172,11 @@ impl Prefilter {
         }
         // One look is cheaper than six.
         let shortened = |spelling: &Vec<u8>| {
-            if spelling.starts_with(b"u00") { b"u00".to_vec() } else { spelling.clone() }
+            if spelling.starts_with(b"u00") {
+                b"u00".to_vec()
+            } else {
+                spelling.clone()
+            }
         };
         let mut clues: BTreeSet<Vec<u8>> = self.spellings.iter().map(shortened).collect();
         clues.extend(b"234567".map(|digit| vec![b'%', digit]));
@@ -148,14 +187,20 @@ impl Prefilter {
 
     pub(super) fn may_match_in_base64(&self, bytes: &[u8]) -> bool {
         bytes.len() >= base64::MIN_UNMARKED
-            && self.traces.as_ref().is_none_or(|traces| traces.find(bytes).is_some())
+            && self
+                .traces
+                .as_ref()
+                .is_none_or(|traces| traces.find(bytes).is_some())
     }
 }
 
 /// The most telling run of each text. `None` if one has no run.
 fn stable_runs(texts: &[String]) -> Option<Vec<&[u8]>> {
     let best_runs = texts.iter().map(|text| {
-        let runs = text.as_bytes().split(|&byte| !is_stable(byte)).filter(|run| !run.is_empty());
+        let runs = text
+            .as_bytes()
+            .split(|&byte| !is_stable(byte))
+            .filter(|run| !run.is_empty());
         runs.max_by_key(|run| (!matches!(*run, b"http" | b"https"), run.len()))
     });
     best_runs.collect()
@@ -165,18 +210,34 @@ fn stable_runs(texts: &[String]) -> Option<Vec<&[u8]>> {
 fn usual_cases(run: &[u8]) -> [Vec<u8>; 4] {
     let mut capitalized = run.to_ascii_lowercase();
     capitalized[0].make_ascii_uppercase();
-    [run.to_vec(), run.to_ascii_lowercase(), run.to_ascii_uppercase(), capitalized]
+    [
+        run.to_vec(),
+        run.to_ascii_lowercase(),
+        run.to_ascii_uppercase(),
+        capitalized,
+    ]
 }
 
 /// Four bytes of the run in each mix of cases. The searcher's own option is not vectorised.
 fn every_case(run: &[u8]) -> impl Iterator<Item = Vec<u8>> {
     let rarity = |window: &&[u8]| {
-        (window.get(1..3).is_some_and(|inner| inner.contains(&b'.')), *window != b"www.")
+        (
+            window.get(1..3).is_some_and(|inner| inner.contains(&b'.')),
+            *window != b"www.",
+        )
     };
-    let window = run.windows(4.min(run.len())).rev().max_by_key(rarity).unwrap_or(run);
+    let window = run
+        .windows(4.min(run.len()))
+        .rev()
+        .max_by_key(rarity)
+        .unwrap_or(run);
     (0..1usize << window.len()).map(move |mask| {
         let cased = |(at, byte): (usize, &u8)| {
-            if mask >> at & 1 == 1 { byte.to_ascii_uppercase() } else { byte.to_ascii_lowercase() }
+            if mask >> at & 1 == 1 {
+                byte.to_ascii_uppercase()
+            } else {
+                byte.to_ascii_lowercase()
+            }
         };
         window.iter().enumerate().map(cased).collect()
     })
@@ -190,14 +251,19 @@ fn may_hide_text(bytes: &[u8]) -> bool {
         }
         [b'#', b'0'..=b'9' | b'x' | b'X', ..] => {
             let digits = &bytes[1..bytes.len().min(htmlize::ENTITY_MAX_LENGTH)];
-            digits.split(|byte| !byte.is_ascii_alphanumeric()).next().and_then(
-                |number| match number {
+            digits
+                .split(|byte| !byte.is_ascii_alphanumeric())
+                .next()
+                .and_then(|number| match number {
                     [b'x' | b'X', hex @ ..] => hex_number(hex),
                     _ => number.to_str().ok()?.parse().ok(),
-                },
-            )
+                })
         }
-        _ => return base64::MARKERS.iter().any(|marker| bytes.starts_with_str(marker)),
+        _ => {
+            return base64::MARKERS
+                .iter()
+                .any(|marker| bytes.starts_with_str(marker));
+        }
     };
     code.and_then(|code| u8::try_from(code).ok())
         .is_some_and(|byte| is_stable(byte) || b"%#@".contains(&byte))
@@ -209,20 +275,25 @@ mod tests {
 
     #[test]
     fn whatever_passes_has_a_clue() {
-        let pieces = Vec::from_iter(
-            "% %2 %6 # #x #X #0 @ @ET- DC@ #E-8_ & ; u00 4 6 9 e F + - old OLD .exa mple b2xkLmV4YW1wbG period vc_raw_ js"
-                .split(' '),
-        );
+        let pieces = Vec::from_iter("% %2 %6 # #x #X #0 @ @ET- DC@ #E-8_ & ; u00 4 6 9 e F + - old OLD .exa mple b2xkLmV4YW1wbG period vc_raw_ js".split(' '));
         let mut random = fastrand::Rng::with_seed(1);
-        for needles in [Needles::texts(["old.example"]), Needles::in_any_case(["old.example"])] {
+        for needles in [
+            Needles::texts(["old.example"]),
+            Needles::in_any_case(["old.example"]),
+        ] {
             let prefilter = Prefilter::new(&needles);
             let clues = prefilter.clues().unwrap();
             let mut passed = 0;
             for _ in 0..100_000 {
-                let text: String = (0..6).map(|_| pieces[random.usize(..pieces.len())]).collect();
+                let text: String = (0..6)
+                    .map(|_| pieces[random.usize(..pieces.len())])
+                    .collect();
                 if prefilter.may_match(text.as_bytes()) {
                     passed += 1;
-                    assert!(clues.iter().any(|clue| text.as_bytes().contains_str(clue)), "{text}");
+                    assert!(
+                        clues.iter().any(|clue| text.as_bytes().contains_str(clue)),
+                        "{text}"
+                    );
                 }
             }
             assert!(passed > 1000, "{passed}");

@@ -9,36 +9,73 @@ pub(super) enum Head {
     /// An item that has no parts, with its content.
     Scalar { content: Span, is_name: bool },
     /// A string, or the payload of a `C:` object. Its content follows, then `closer`.
-    Sized { digits: Span, length: usize, class: Option<Span>, closer: &'static [u8] },
+    Sized {
+        digits: Span,
+        length: usize,
+        class: Option<Span>,
+        closer: &'static [u8],
+    },
     /// An array or object. Its keys and values follow, then a brace.
     Open { pairs: usize, class: Option<Span> },
 }
 
 /// Reads the head at `at`, and returns it with the position after it.
 pub(super) fn head(bytes: &[u8], at: usize) -> Option<(Head, usize)> {
-    let expect =
-        |at: usize, word: &[u8]| bytes.get(at..)?.starts_with(word).then_some(at + word.len());
+    let expect = |at: usize, word: &[u8]| {
+        bytes
+            .get(at..)?
+            .starts_with(word)
+            .then_some(at + word.len())
+    };
     let tag = *bytes.get(at)?;
     if tag == b'N' {
-        return Some((Head::Scalar { content: at..at, is_name: false }, expect(at, b"N;")?));
+        return Some((
+            Head::Scalar {
+                content: at..at,
+                is_name: false,
+            },
+            expect(at, b"N;")?,
+        ));
     }
     let at = expect(at + 1, b":")?;
     if let b'b' | b'i' | b'd' | b'r' | b'R' = tag {
-        let end =
-            skip_while(bytes, at, |byte| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte));
+        let end = skip_while(bytes, at, |byte| {
+            byte.is_ascii_alphanumeric() || b"+-.".contains(&byte)
+        });
         let number = bytes[at..end].to_str().ok()?;
         let valid = number.parse::<f64>().is_ok()
             && (tag == b'd' || !number.contains(['.', 'e', 'E', 'N', 'n']));
-        return valid
-            .then_some((Head::Scalar { content: at..end, is_name: false }, expect(end, b";")?));
+        return valid.then_some((
+            Head::Scalar {
+                content: at..end,
+                is_name: false,
+            },
+            expect(end, b";")?,
+        ));
     }
     let (digits, length) = number(bytes, at)?;
     if tag == b'a' {
-        return Some((Head::Open { pairs: length, class: None }, expect(digits.end, b":{")?));
+        return Some((
+            Head::Open {
+                pairs: length,
+                class: None,
+            },
+            expect(digits.end, b":{")?,
+        ));
     }
     let start = expect(digits.end, b":\"")?;
     let end = match tag {
-        b's' => return Some((Head::Sized { digits, length, class: None, closer: b"\";" }, start)),
+        b's' => {
+            return Some((
+                Head::Sized {
+                    digits,
+                    length,
+                    class: None,
+                    closer: b"\";",
+                },
+                start,
+            ));
+        }
         b'S' => (0..length).try_fold(start, |at, _| match bytes.get(at)? {
             b'\\' => hex_number(bytes.get(at + 1..at + 3)?).map(|_| at + 3),
             _ => Some(at + 1),
@@ -47,23 +84,49 @@ pub(super) fn head(bytes: &[u8], at: usize) -> Option<(Head, usize)> {
         _ => return None,
     };
     if let b'E' | b'S' = tag {
-        return Some((Head::Scalar { content: start..end, is_name: true }, expect(end, b"\";")?));
+        return Some((
+            Head::Scalar {
+                content: start..end,
+                is_name: true,
+            },
+            expect(end, b"\";")?,
+        ));
     }
     let class = Some(start..end);
     let (digits, length) = number(bytes, expect(end, b"\":")?)?;
     let next = expect(digits.end, b":{")?;
     Some(match tag {
-        b'O' => (Head::Open { pairs: length, class }, next),
-        _ => (Head::Sized { digits, length, class, closer: b"}" }, next),
+        b'O' => (
+            Head::Open {
+                pairs: length,
+                class,
+            },
+            next,
+        ),
+        _ => (
+            Head::Sized {
+                digits,
+                length,
+                class,
+                closer: b"}",
+            },
+            next,
+        ),
     })
 }
 
 fn number(bytes: &[u8], at: usize) -> Option<(Span, usize)> {
     let at = at + usize::from(bytes.get(at) == Some(&b'+'));
     let digits = at..skip_while(bytes, at, |byte| byte.is_ascii_digit());
-    let add =
-        |sum: usize, digit: &u8| sum.saturating_mul(10).saturating_add(usize::from(digit - b'0'));
-    let value = bytes.get(digits.clone()).filter(|digits| !digits.is_empty())?.iter().fold(0, add);
+    let add = |sum: usize, digit: &u8| {
+        sum.saturating_mul(10)
+            .saturating_add(usize::from(digit - b'0'))
+    };
+    let value = bytes
+        .get(digits.clone())
+        .filter(|digits| !digits.is_empty())?
+        .iter()
+        .fold(0, add);
     Some((digits, value))
 }
 
@@ -118,19 +181,36 @@ pub(super) fn scan(
     let mut open: Vec<Container> = Vec::new();
     loop {
         let invalid = Failure::InvalidAt(at);
-        let (depth, in_object) = (open.len(), open.last().is_some_and(|last| last.in_object));
-        let key_of =
-            open.last().filter(|last| last.items_left.is_multiple_of(2)).map(|last| last.start);
-        let Some((head, next)) = head(bytes, at) else { return Err(invalid) };
+        let depth = open.len();
+        let in_object = open.last().is_some_and(|last| last.in_object);
+        let key_of = open
+            .last()
+            .filter(|last| last.items_left.is_multiple_of(2))
+            .map(|last| last.start);
+        let Some((head, next)) = head(bytes, at) else {
+            return Err(invalid);
+        };
         if key_of.is_some() && !b"isS".contains(&bytes[at]) {
             return Err(invalid);
         }
         if let Some(last) = open.last_mut() {
             last.items_left -= 1;
         }
-        let mut found = |content, kind| visit(Item { content, kind, key_of, depth, in_object });
-        if let Head::Sized { class: Some(class), .. } | Head::Open { class: Some(class), .. } =
-            &head
+        let mut found = |content, kind| {
+            visit(Item {
+                content,
+                kind,
+                key_of,
+                depth,
+                in_object,
+            })
+        };
+        if let Head::Sized {
+            class: Some(class), ..
+        }
+        | Head::Open {
+            class: Some(class), ..
+        } = &head
         {
             found(class.clone(), Kind::Name);
         }
@@ -139,11 +219,20 @@ pub(super) fn scan(
                 found(content, if is_name { Kind::Name } else { Kind::Scalar });
                 next
             }
-            Head::Sized { digits, length, class, closer } => {
+            Head::Sized {
+                digits,
+                length,
+                class,
+                closer,
+            } => {
                 let end = declared_end(bytes, next, length, closer).ok_or(invalid)?;
                 found(
                     next..end,
-                    if class.is_some() { Kind::Payload(digits) } else { Kind::String(digits) },
+                    if class.is_some() {
+                        Kind::Payload(digits)
+                    } else {
+                        Kind::String(digits)
+                    },
                 );
                 end + closer.len()
             }
@@ -174,9 +263,14 @@ pub(super) fn scan(
 pub(super) fn is_meant_at(bytes: &[u8], at: usize) -> bool {
     let rest = bytes[at..].trim_ascii_end();
     match head(bytes, at) {
-        Some((Head::Sized { length, class: None, .. }, start)) => {
-            rest.ends_with(b"\";") || length >= bytes.len() - start
-        }
+        Some((
+            Head::Sized {
+                length,
+                class: None,
+                ..
+            },
+            start,
+        )) => rest.ends_with(b"\";") || length >= bytes.len() - start,
         Some((Head::Sized { .. } | Head::Open { .. }, _)) => true,
         Some((Head::Scalar { is_name, .. }, _)) => is_name,
         // A plain replace in a class name leaves the head itself unreadable.
@@ -197,7 +291,9 @@ pub(super) fn start_before_brace(bytes: &[u8], brace: usize) -> Option<usize> {
             |byte: u8| byte.is_ascii_alphanumeric() || byte >= 0x80 || b"_\\".contains(&byte);
         start = before_number(skip_back_while(bytes, start, in_name).checked_sub(1)?)?;
     }
-    head(bytes, start).filter(|(_, next)| *next == brace + 1).map(|_| start)
+    head(bytes, start)
+        .filter(|(_, next)| *next == brace + 1)
+        .map(|_| start)
 }
 
 /// Whether it is one value that PHP can read, and nothing else.

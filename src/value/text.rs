@@ -76,12 +76,13 @@ impl Text<'_> {
 
     /// The tag and the name of the nearest attribute that this text is, or lies in.
     pub fn attribute(&self) -> Option<(&[u8], &[u8])> {
-        self.ancestry().find_map(|(text, parent, _)| match text.place {
-            Place::Attribute { tag, name } => {
-                Some((&parent.bytes[tag.clone()], &parent.bytes[name.clone()]))
-            }
-            _ => None,
-        })
+        self.ancestry()
+            .find_map(|(text, parent, _)| match text.place {
+                Place::Attribute { tag, name } => {
+                    Some((&parent.bytes[tag.clone()], &parent.bytes[name.clone()]))
+                }
+                _ => None,
+            })
     }
 
     /// The byte lies in a region that will be shown as a text of its own.
@@ -130,11 +131,21 @@ pub struct Proposal<Note> {
 
 impl<Note> Proposal<Note> {
     pub fn edit(edit: Edit, reach: Reach, note: Option<Note>) -> Self {
-        Self { span: edit.span, replacement: Some(edit.bytes), reach, note }
+        Self {
+            span: edit.span,
+            replacement: Some(edit.bytes),
+            reach,
+            note,
+        }
     }
 
     pub fn remark(span: Span, reach: Reach, note: Option<Note>) -> Self {
-        Self { span, replacement: None, reach, note }
+        Self {
+            span,
+            replacement: None,
+            reach,
+            note,
+        }
     }
 }
 

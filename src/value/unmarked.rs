@@ -26,7 +26,11 @@ pub struct Finder<'a> {
 impl<'a> Finder<'a> {
     pub fn new(bytes: &'a [u8], base64: Base64, prefilter: &Prefilter) -> Self {
         let is_wanted = base64 != Base64::Ignore && prefilter.may_match_in_base64(bytes);
-        Self { bytes, base64: is_wanted.then_some(base64), found: Vec::new() }
+        Self {
+            bytes,
+            base64: is_wanted.then_some(base64),
+            found: Vec::new(),
+        }
     }
 
     /// Looks in what is neither a region of the layout nor `taken`.
@@ -39,7 +43,12 @@ impl<'a> Finder<'a> {
         }
         let mut taken: Vec<Span> = taken.collect();
         taken.extend(layout.regions.iter().map(|region| region.span.clone()));
-        taken.extend(layout.structures.iter().map(|structure| structure.span.clone()));
+        taken.extend(
+            layout
+                .structures
+                .iter()
+                .map(|structure| structure.span.clone()),
+        );
         taken.sort_by_key(|span| span.start);
         taken.push(bytes.len()..bytes.len());
         let mut at = 0;
@@ -51,7 +60,8 @@ impl<'a> Finder<'a> {
                 };
                 self.add_escaped(at..run.start);
                 at = run.end;
-                self.found.push(Region::new(run, Codec::Base64, Place::Value));
+                self.found
+                    .push(Region::new(run, Codec::Base64, Place::Value));
             }
             at = at.max(next.end);
         }
@@ -62,13 +72,16 @@ impl<'a> Finder<'a> {
     fn add_escaped(&mut self, gap: Span) {
         let bytes = self.bytes;
         if json::has_loose_escape(&bytes[gap.clone()]) {
-            return self.found.push(Region::new(gap, Codec::LooseJson, Place::Unescaped));
+            return self
+                .found
+                .push(Region::new(gap, Codec::LooseJson, Place::Unescaped));
         }
         let mut at = gap.start;
         percent::words(bytes, gap.clone(), |word| {
             self.add_base64(at..word.start);
             at = word.end;
-            self.found.push(Region::new(word, Codec::Percent, Place::Unescaped));
+            self.found
+                .push(Region::new(word, Codec::Percent, Place::Unescaped));
         });
         self.add_base64(at..gap.end);
     }
@@ -77,7 +90,10 @@ impl<'a> Finder<'a> {
         let Some(mode) = self.base64 else { return };
         for run in base64::runs_of_text(self.bytes, gap) {
             let refusal = (mode == Base64::Read).then_some(Refusal::InBase64);
-            self.found.push(Region { refusal, ..Region::new(run, Codec::Base64, Place::Value) });
+            self.found.push(Region {
+                refusal,
+                ..Region::new(run, Codec::Base64, Place::Value)
+            });
         }
     }
 }

@@ -25,7 +25,11 @@ pub struct Permissions {
 
 impl Default for Permissions {
     fn default() -> Self {
-        Self { keys: false, objects: true, damaged: false }
+        Self {
+            keys: false,
+            objects: true,
+            damaged: false,
+        }
     }
 }
 
@@ -50,8 +54,14 @@ pub fn rewrite<Note>(
     options: &Options,
     rule: &mut dyn FnMut(&Text, &mut Vec<Proposal<Note>>),
 ) -> Rewritten<Note> {
-    let mut walk =
-        Walk { options, rule, notes: Vec::new(), strings: 0, saw_damage: false, too_deep: false };
+    let mut walk = Walk {
+        options,
+        rule,
+        notes: Vec::new(),
+        strings: 0,
+        saw_damage: false,
+        too_deep: false,
+    };
     let root = Visit {
         place: &Place::Value,
         within: Within::default(),
@@ -65,7 +75,12 @@ pub fn rewrite<Note>(
         .map(|pending| pending.edit)
         .collect();
     let notes = walk.notes.into_iter().flatten().collect();
-    Rewritten { edits, notes, saw_damage: walk.saw_damage, too_deep: walk.too_deep }
+    Rewritten {
+        edits,
+        notes,
+        saw_damage: walk.saw_damage,
+        too_deep: walk.too_deep,
+    }
 }
 
 /// An edit on its way out.
@@ -103,17 +118,34 @@ impl<Note> Walk<'_, Note> {
         self.strings += 1;
         let inherited = visit.parent.filter(|_| !visit.place.stands_alone());
         let string_number = inherited.map_or(self.strings, |(parent, _)| parent.string_number);
-        let Visit { place, within, parent, .. } = *visit;
-        let text = Text { bytes, place, within, parent, string_number, decoded, layout: &layout };
+        let Visit {
+            place,
+            within,
+            parent,
+            ..
+        } = *visit;
+        let text = Text {
+            bytes,
+            place,
+            within,
+            parent,
+            string_number,
+            decoded,
+            layout: &layout,
+        };
 
         let mut proposals = Vec::new();
         (self.rule)(&text, &mut proposals);
         proposals.sort_by_key(|proposal| (proposal.span.start, proposal.reach));
-        let claims = proposals.iter().filter(|proposal| proposal.reach <= Reach::Link);
+        let claims = proposals
+            .iter()
+            .filter(|proposal| proposal.reach <= Reach::Link);
         let unmarked = Finder::new(bytes, self.options.base64, self.options.prefilter)
             .regions(&layout, claims.map(|proposal| proposal.span.clone()));
 
-        let (mut edits, mut tentative, mut claimed) = (Vec::new(), Vec::new(), Vec::<Span>::new());
+        let mut edits = Vec::new();
+        let mut tentative = Vec::new();
+        let mut claimed = Vec::<Span>::new();
         let mut arbiter = Arbiter::new(&text, &unmarked);
         let mut judged_to = 0;
         for proposal in proposals {
@@ -180,11 +212,18 @@ impl<Note> Walk<'_, Note> {
             bytes: proposal.replacement.filter(|_| refusal.is_none())?,
         };
         let yields = proposal.reach == Reach::Pattern && !visit.place.stands_alone();
-        Some(Pending { edit, notes: self.notes.len() - 1..self.notes.len(), nested: false, yields })
+        Some(Pending {
+            edit,
+            notes: self.notes.len() - 1..self.notes.len(),
+            nested: false,
+            yields,
+        })
     }
 
     fn refuse(&mut self, notes: Span, refusal: Refusal) {
-        self.notes[notes].iter_mut().flatten().for_each(|note| note.1 = Some(refusal));
+        for note in self.notes[notes].iter_mut().flatten() {
+            note.1 = Some(refusal);
+        }
     }
 
     /// Visits a region, and returns its edits in the holding text's positions and spelling.
@@ -236,7 +275,10 @@ impl<Note> Walk<'_, Note> {
                 raw,
             );
             return vec![Pending {
-                edit: Edit { span: region.span.clone(), bytes },
+                edit: Edit {
+                    span: region.span.clone(),
+                    bytes,
+                },
                 notes,
                 nested: true,
                 yields: false,
@@ -255,22 +297,39 @@ impl<Note> Walk<'_, Note> {
             let nested = pending.nested
                 || region.place.stands_alone()
                 || matches!(region.place, Place::Attribute { .. });
-            edits.push(Pending { edit, nested, ..pending });
+            edits.push(Pending {
+                edit,
+                nested,
+                ..pending
+            });
         }
         if let Some(digits) = region.length.clone().filter(|_| length != raw.len()) {
-            let edit = Edit { span: digits, bytes: length.to_string().into_bytes() };
-            edits.push(Pending { edit, notes: 0..0, nested: true, yields: false });
+            let edit = Edit {
+                span: digits,
+                bytes: length.to_string().into_bytes(),
+            };
+            edits.push(Pending {
+                edit,
+                notes: 0..0,
+                nested: true,
+                yields: false,
+            });
         }
         edits
     }
 
     /// Takes back the edits of each key that would become equal to another key of its array.
     fn keep_keys_apart(&mut self, text: &Text, edits: &mut Vec<Pending>) {
-        let keys =
-            || text.layout.regions.iter().filter_map(|region| Some((region.key_of?, region)));
+        let keys = || {
+            text.layout
+                .regions
+                .iter()
+                .filter_map(|region| Some((region.key_of?, region)))
+        };
         let name = |region: &Region, raw: &[u8]| region.codec.decode(raw).text.into_owned();
-        let mut names: HashSet<_> =
-            keys().map(|(of, key)| (of, name(key, &text.bytes[key.span.clone()]))).collect();
+        let mut names: HashSet<_> = keys()
+            .map(|(of, key)| (of, name(key, &text.bytes[key.span.clone()])))
+            .collect();
         let mut merging = Vec::new();
         for (of, key) in keys() {
             let own = touching(edits, &key.span, |pending| &pending.edit.span);
@@ -324,9 +383,9 @@ impl<Note> Walk<'_, Note> {
         }) {
             self.refuse(pending.notes, Refusal::BreaksStructure);
         }
-        for loser in edits
-            .extract_if(.., |rival| !touching(&own, &rival.edit.span, |p| &p.edit.span).is_empty())
-        {
+        for loser in edits.extract_if(.., |rival| {
+            !touching(&own, &rival.edit.span, |p| &p.edit.span).is_empty()
+        }) {
             self.notes[loser.notes].fill_with(|| None);
         }
         edits.extend(own);
@@ -336,19 +395,30 @@ impl<Note> Walk<'_, Note> {
 /// Whether an edit made from outside a region could upset a serialized length inside it.
 fn shifts_counted_text<Note>(text: &Text, proposal: &Proposal<Note>) -> bool {
     const LOOK_BACK: usize = 1 << 12;
-    text.layout.regions_touching(&proposal.span).iter().any(|region| {
-        let from = region.span.start;
-        let before =
-            &text.bytes[from..proposal.span.end.clamp(from, region.span.end.min(from + LOOK_BACK))];
-        let is_length = |bytes: &[u8]| matches!(bytes, [b's', b':', b'0'..=b'9']);
-        !covers(&proposal.span, &region.span) && before.windows(3).any(is_length)
-    })
+    text.layout
+        .regions_touching(&proposal.span)
+        .iter()
+        .any(|region| {
+            let from = region.span.start;
+            let before = &text.bytes[from..proposal
+                .span
+                .end
+                .clamp(from, region.span.end.min(from + LOOK_BACK))];
+            let is_length = |bytes: &[u8]| matches!(bytes, [b's', b':', b'0'..=b'9']);
+            !covers(&proposal.span, &region.span) && before.windows(3).any(is_length)
+        })
 }
 
 fn breaks_json(bytes: &[u8], document: &Span, edits: &[Pending]) -> bool {
-    let (Some(first), Some(last)) = (edits.first(), edits.last()) else { return false };
+    let (Some(first), Some(last)) = (edits.first(), edits.last()) else {
+        return false;
+    };
     let span = document.start.min(first.edit.span.start)..document.end.max(last.edit.span.end);
-    let new = splice_within(bytes, span.clone(), edits.iter().map(|pending| &pending.edit));
+    let new = splice_within(
+        bytes,
+        span.clone(),
+        edits.iter().map(|pending| &pending.edit),
+    );
     let start = if span.start == document.start {
         Some(0)
     } else {

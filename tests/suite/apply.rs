@@ -13,12 +13,18 @@ const WITH_UPLOADS: &str = "--uploads=wp-content/uploads";
 fn on_staging(site: &Site, arguments: &[&str]) -> Run {
     let moved =
         String::from_utf8(site.on_dump(&site.db.dump(&[]), &["move", HOME, STAGING]).1).unwrap();
-    site.on_dump(moved.replace("`wp_", "`stage_").as_bytes(), &[arguments, &["--dry-run"]].concat())
-        .0
+    site.on_dump(
+        moved.replace("`wp_", "`stage_").as_bytes(),
+        &[arguments, &["--dry-run"]].concat(),
+    )
+    .0
 }
 
 fn edit(site: &Site, id: u64, content: &str) {
-    site.db.sql(&format!("UPDATE wp_posts SET post_content = {} WHERE ID = {id}", bytes(content)));
+    site.db.sql(&format!(
+        "UPDATE wp_posts SET post_content = {} WHERE ID = {id}",
+        bytes(content)
+    ));
 }
 
 #[test]
@@ -35,7 +41,10 @@ fn the_whole_way() {
     for folder in ["2016/01", "2020/07"] {
         site.write(
             &format!("wp-content/uploads/{folder}/logo.png"),
-            std::fs::read(project_file("sql/sample-uploads/2019/03/harbour-300x200.png")).unwrap(),
+            std::fs::read(project_file(
+                "sql/sample-uploads/2019/03/harbour-300x200.png",
+            ))
+            .unwrap(),
         );
     }
     let link = |name: &str| format!("<a href=\"{UPLOADS}/a/{name}\">");
@@ -53,34 +62,65 @@ fn the_whole_way() {
     ];
     site.add_posts(&posts);
     site.add_meta(1, "field", &serialized(&link("one 1.pdf")));
-    let reviewed =
-        on_staging(&site, &[&["repair", WITH_UPLOADS], &service.flags()[..]].concat()).exits(0);
+    let reviewed = on_staging(
+        &site,
+        &[&["repair", WITH_UPLOADS], &service.flags()[..]].concat(),
+    )
+    .exits(0);
     let steps = json!([
         ["two 2.pdf", ".reject", null],
         ["three 3.pdf", ".reject-uses", null],
         ["Post 5", ".reject-post", null],
         ["okBBB", ".reject-uses", null],
         ["logo.png", "[value='2020/07/logo.png']", null],
-        ["lost.pdf", ".target", format!("{STAGING}/wp-content/uploads/a/found.pdf")],
+        [
+            "lost.pdf",
+            ".target",
+            format!("{STAGING}/wp-content/uploads/a/found.pdf")
+        ],
         ["made absolute", ".reject-bundle", null]
     ]);
-    let (page, saved) = (reviewed.folder.join("report.html"), site.path("decisions.csv"));
-    let seen =
-        node("review.mjs", &[page.to_str().unwrap(), saved.to_str().unwrap(), &steps.to_string()]);
+    let (page, saved) = (
+        reviewed.folder.join("report.html"),
+        site.path("decisions.csv"),
+    );
+    let seen = node(
+        "review.mjs",
+        &[
+            page.to_str().unwrap(),
+            saved.to_str().unwrap(),
+            &steps.to_string(),
+        ],
+    );
     assert_eq!(seen, json!({"requests": [], "previews": [300, 300]}));
 
-    edit(&site, 1, &format!("Updated. {}{}", posts[0], link("new 4.pdf")));
+    edit(
+        &site,
+        1,
+        &format!("Updated. {}{}", posts[0], link("new 4.pdf")),
+    );
     edit(&site, 7, "Rewritten.");
     std::fs::remove_file(site.path("wp-content/uploads/a/staged-only.pdf")).unwrap();
     let (before, requests) = (site.db.contents(), service.count("GET"));
-    let apply =
-        ["apply", reviewed.folder.to_str().unwrap(), "--decisions=decisions.csv", WITH_UPLOADS];
+    let apply = [
+        "apply",
+        reviewed.folder.to_str().unwrap(),
+        "--decisions=decisions.csv",
+        WITH_UPLOADS,
+    ];
     let run = site.through_both_stores(&apply).exits(3);
     let mut expected = posts.clone();
-    expected[0] =
-        format!("Updated. {}{}{}", link("one-1.pdf"), link("two 2.pdf"), link("new 4.pdf"));
+    expected[0] = format!(
+        "Updated. {}{}{}",
+        link("one-1.pdf"),
+        link("two 2.pdf"),
+        link("new 4.pdf")
+    );
     expected[2] = script("okAAA") + &link("three 3.pdf");
-    expected[3] = format!("<a href=\"{UPLOADS}/2020/07/logo.png?v=2\">{}", link("found.pdf"));
+    expected[3] = format!(
+        "<a href=\"{UPLOADS}/2020/07/logo.png?v=2\">{}",
+        link("found.pdf")
+    );
     expected[6] = "Rewritten.".into();
     assert_eq!(site.posts(), expected);
     assert_eq!(site.meta("field"), [serialized(&link("one-1.pdf"))]);
@@ -102,13 +142,22 @@ fn the_whole_way() {
 fn any_command_is_applied_once_and_can_stop() {
     let staging_page = format!("{STAGING}/page");
     for (reviewed, direct) in [
-        (&["search-replace", "old!", "old!new"][..], &["search-replace", "old!", "old!new"][..]),
-        (&["search-replace", "--pairs=pairs.csv"], &["search-replace", "old!", "x"]),
+        (
+            &["search-replace", "old!", "old!new"][..],
+            &["search-replace", "old!", "old!new"][..],
+        ),
+        (
+            &["search-replace", "--pairs=pairs.csv"],
+            &["search-replace", "old!", "x"],
+        ),
         (
             &["search-replace", "old!", &staging_page],
             &["search-replace", "old!", "https://old.example.org/page"],
         ),
-        (&["move", STAGING, "https://new.example"], &["move", HOME, "https://new.example"]),
+        (
+            &["move", STAGING, "https://new.example"],
+            &["move", HOME, "https://new.example"],
+        ),
         (
             &["repair", "--offline", "--with=serialized,text"],
             &["repair", "--offline", "--with=serialized,text"],
@@ -141,12 +190,22 @@ fn another_site_and_another_runs_decisions_are_refused() {
     site.add_posts(["old! -1", "old!"]);
     let reviewed = site.live(&["search-replace", "old!", "=new", "--dry-run"]);
     let apply = |site: &Site| {
-        site.live(&["apply", reviewed.folder.to_str().unwrap(), "--decisions=decisions.csv"])
+        site.live(&[
+            "apply",
+            reviewed.folder.to_str().unwrap(),
+            "--decisions=decisions.csv",
+        ])
     };
     let header = "Table;Key;Column;Rule;Old;New;Decision\r\n";
-    site.write("decisions.csv", format!("{header}wp_posts;9;post_content;replace;old!;x;reject"));
+    site.write(
+        "decisions.csv",
+        format!("{header}wp_posts;9;post_content;replace;old!;x;reject"),
+    );
     apply(&site).exits(1).says("line 2 is not in the report");
-    site.write("decisions.csv", format!("{header}wp_posts;2;post_content;replace;old!;x;no"));
+    site.write(
+        "decisions.csv",
+        format!("{header}wp_posts;2;post_content;replace;old!;x;no"),
+    );
     apply(&site).exits(1).says("expected reject");
 
     let saved = format!("\u{FEFF}{header}wp_posts;2;post_content;replace;old!;'=new;Reject \r\n");
@@ -157,7 +216,9 @@ fn another_site_and_another_runs_decisions_are_refused() {
     for site in [&site, &other] {
         site.write("decisions.csv", &saved);
     }
-    apply(&other).exits(1).says("not the site that was reviewed");
+    apply(&other)
+        .exits(1)
+        .says("not the site that was reviewed");
     apply(&site).exits(0);
     assert_eq!(
         (site.posts(), other.posts()),
@@ -170,7 +231,10 @@ fn another_site_and_another_runs_decisions_are_refused() {
 fn a_stored_run_of_format_2_applies_resumes_and_undoes() {
     let site = Site::new();
     site.add_posts(["new", "old!"]);
-    for entry in std::fs::read_dir(project_file("tests/run-format-2")).unwrap().flatten() {
+    for entry in std::fs::read_dir(project_file("tests/run-format-2"))
+        .unwrap()
+        .flatten()
+    {
         site.write(
             &format!("backups/stored/{}", entry.file_name().display()),
             std::fs::read(entry.path()).unwrap(),
@@ -178,7 +242,13 @@ fn a_stored_run_of_format_2_applies_resumes_and_undoes() {
     }
     site.write("pairs.csv", "old!,new\n");
     site.live(&["apply", "stored", "--dry-run"]).exits(0);
-    site.live(&["search-replace", "--pairs=pairs.csv", "--resume", "--moved-database"]).exits(0);
+    site.live(&[
+        "search-replace",
+        "--pairs=pairs.csv",
+        "--resume",
+        "--moved-database",
+    ])
+    .exits(0);
     assert_eq!(site.posts(), ["new"; 2]);
     site.live(&["undo"]).exits(0);
     assert_eq!(site.posts(), ["old!"; 2]);

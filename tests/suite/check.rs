@@ -7,19 +7,35 @@ const CHECK: [&str; 3] = ["check", "--offline", "--uploads=wp-content/uploads"];
 #[test]
 fn the_sample_site_has_each_kind_and_its_commands_mend_it() {
     let site = Site::empty();
-    site.db.load(&std::fs::read(project_file("sql/sample-site.sql")).unwrap());
+    site.db
+        .load(&std::fs::read(project_file("sql/sample-site.sql")).unwrap());
     let uploads = format!("--uploads={}", project_file("sql/sample-uploads"));
     let check = ["check", "--offline", "--format=json", "--strict", &uploads];
     let before = site.db.contents();
-    let damage = site.live(&check).exits(3).json()["damage"].as_array().unwrap().clone();
+    let damage = site.live(&check).exits(3).json()["damage"]
+        .as_array()
+        .unwrap()
+        .clone();
     site.db.assert_holds(&before, "after a check");
     assert_eq!(damage.len(), 13, "{damage:#?}");
     for command in damage.iter().filter_map(|row| row["command"].as_str()) {
-        let words = Vec::from_iter(command.split(' ').skip(1).map(|word| word.trim_matches('\'')));
+        let words = Vec::from_iter(
+            command
+                .split(' ')
+                .skip(1)
+                .map(|word| word.trim_matches('\'')),
+        );
         assert!(matches!(site.run(&words).status, Some(0)), "{command}");
     }
     let left = site.live(&check).json();
-    assert!(left["damage"].as_array().unwrap().iter().all(|row| row["mendable"] == 0), "{left:#}");
+    assert!(
+        left["damage"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .all(|row| row["mendable"] == 0),
+        "{left:#}"
+    );
 }
 
 #[test]
@@ -37,9 +53,13 @@ fn a_healthy_site_gets_a_few_lines() {
         "<a href=\"https://friend.example/about/\">a</a>".repeat(30),
         "Open http://localhost:8080/ and <code>http://localhost/wp-content/uploads/2020/01/a.png</code>".into(),
     ]);
-    site.db.sql("UPDATE wp_posts SET post_name = 'about' WHERE ID = 1");
+    site.db
+        .sql("UPDATE wp_posts SET post_name = 'about' WHERE ID = 1");
     site.set_option("ossdl_off_cdn_url", "https://fast.example.net");
-    let run = site.live(&[&CHECK[..], &["--strict"]].concat()).exits(0).says("No damage found");
+    let run = site
+        .live(&[&CHECK[..], &["--strict"]].concat())
+        .exits(0)
+        .says("No damage found");
     assert!(run.stdout.lines().count() <= 3, "{}", run.stdout);
 }
 
@@ -67,10 +87,20 @@ fn search_sees_every_layer() {
         .exits(0)
         .says("  see https://lost.example/x now\n")
         .says("Found it 3 times");
-    assert_eq!(site.on_dump(&site.db.dump(&[]), &search).0.report(), run.report());
+    assert_eq!(
+        site.on_dump(&site.db.dump(&[]), &search).0.report(),
+        run.report()
+    );
     site.db.assert_holds(&before, "after a search");
     assert_eq!(
-        site.live(&["search", r"LOST\.\w+", "--regex", "--ignore-case", "--format=count"]).stdout,
+        site.live(&[
+            "search",
+            r"LOST\.\w+",
+            "--regex",
+            "--ignore-case",
+            "--format=count"
+        ])
+        .stdout,
         "3\n"
     );
 }

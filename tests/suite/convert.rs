@@ -31,7 +31,12 @@ fn run(site: &Site, [from, to]: [&str; 2], input: &str) -> Run {
         .stdin(Stdio::piped())
         .spawn()
         .unwrap();
-    child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
+    child
+        .stdin
+        .take()
+        .unwrap()
+        .write_all(input.as_bytes())
+        .unwrap();
     site.finish(child)
 }
 
@@ -63,8 +68,18 @@ fn every_kind_has_its_type() {
         json!({"_key": "k2", "_type": "span", "text": "link", "marks": ["strong", "k0"]})
     );
     assert_eq!(
-        [&blocks[5]["level"], &blocks[10]["code"], &blocks[12]["caption"], &blocks[17]["chartId"]],
-        [&json!(2), &json!("  if (a < b)\n    c[0];"), &json!("A pier"), &json!("Ab3xZ")]
+        [
+            &blocks[5]["level"],
+            &blocks[10]["code"],
+            &blocks[12]["caption"],
+            &blocks[17]["chartId"]
+        ],
+        [
+            &json!(2),
+            &json!("  if (a < b)\n    c[0];"),
+            &json!("A pier"),
+            &json!("Ab3xZ")
+        ]
     );
     assert!(
         !blocks
@@ -110,13 +125,18 @@ fn any_text_goes_to_html_and_back_and_fits_tiptap() {
     let mut documents = Vec::new();
     for text in soups(7, 150, &pieces).chain([RICH.to_owned()]) {
         let blocks = portable(&site, &text);
-        let html = run(&site, ["portable-text", "html"], &blocks.to_string()).exits(0).stdout;
+        let html = run(&site, ["portable-text", "html"], &blocks.to_string())
+            .exits(0)
+            .stdout;
         assert_eq!(portable(&site, &html), blocks, "{text:?} as {html:?}");
         assert!(!html.contains("<script"));
         documents.push(run(&site, ["html", "tiptap"], &text).exits(0).json());
     }
     site.write("all.json", json!(documents).to_string());
-    assert_eq!(node("tiptap.mjs", &[site.path("all.json").to_str().unwrap()]), documents.len());
+    assert_eq!(
+        node("tiptap.mjs", &[site.path("all.json").to_str().unwrap()]),
+        documents.len()
+    );
 }
 
 #[test]
@@ -138,7 +158,10 @@ fn paragraphs_are_those_of_wpautop() {
         "<hr />",
     ];
     let texts: Vec<String> = soups(5, 120, &pieces)
-        .map(|text| text.replace("<br />\n<br />", "<br />").replace("\n<br />", "\nx<br />"))
+        .map(|text| {
+            text.replace("<br />\n<br />", "<br />")
+                .replace("\n<br />", "\nx<br />")
+        })
         .collect();
     site.write("wp-content/texts.json", json!(texts).to_string());
     let rendered = site.wordpress("return array_map('wpautop', json_decode(file_get_contents(WP_CONTENT_DIR . '/texts.json')));");
@@ -146,7 +169,10 @@ fn paragraphs_are_those_of_wpautop() {
         // With a block in it, a text gets no further paragraphs.
         assert_eq!(
             portable(&site, text),
-            portable(&site, &format!("<!-- wp:more /-->{}", html.as_str().unwrap())),
+            portable(
+                &site,
+                &format!("<!-- wp:more /-->{}", html.as_str().unwrap())
+            ),
             "{text:?} as {html}"
         );
     }
@@ -155,7 +181,13 @@ fn paragraphs_are_those_of_wpautop() {
 #[test]
 fn bad_input_is_named() {
     let site = Site::empty();
-    run(&site, ["portable-text", "html"], "<p>").exits(1).says("not JSON");
-    run(&site, ["portable-text", "html"], "[{}]").exits(1).says("item 1 has no _type");
-    run(&site, ["html", "tiptap"], &"<div>".repeat(100_000)).exits(1).says("more than 200 deep");
+    run(&site, ["portable-text", "html"], "<p>")
+        .exits(1)
+        .says("not JSON");
+    run(&site, ["portable-text", "html"], "[{}]")
+        .exits(1)
+        .says("item 1 has no _type");
+    run(&site, ["html", "tiptap"], &"<div>".repeat(100_000))
+        .exits(1)
+        .says("more than 200 deep");
 }

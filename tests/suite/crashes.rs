@@ -12,10 +12,12 @@ const RESUME: [&str; 5] = [REPLACE[0], REPLACE[1], REPLACE[2], REPLACE[3], "--re
 fn site() -> Site {
     let site = Site::new();
     site.add_posts((0..60).map(|number| serialized(&format!("old! {number}"))));
-    site.db.sql("UPDATE wp_posts SET post_title = 'old!' WHERE ID % 3 = 0;
+    site.db.sql(
+        "UPDATE wp_posts SET post_title = 'old!' WHERE ID % 3 = 0;
         CREATE TABLE wp_isam (a INT, b CHAR(1), v TEXT, PRIMARY KEY (b, a)) ENGINE=MyISAM SELECT ID a, IF(ID % 2, 'x', 'Y') b, 'old!' v FROM wp_posts LIMIT 30;
         CREATE TABLE wp_keyless (a INT, v TEXT) ENGINE=MyISAM SELECT ID % 7 a, 'old!' v FROM wp_posts LIMIT 20;
-        CREATE TABLE wp_log (a INT, v TEXT) SELECT ID % 7 a, 'old!' v FROM wp_posts LIMIT 20");
+        CREATE TABLE wp_log (a INT, v TEXT) SELECT ID % 7 a, 'old!' v FROM wp_posts LIMIT 20",
+    );
     site
 }
 
@@ -44,20 +46,30 @@ fn a_hundred_kills_lose_nothing_and_apply_nothing_twice() {
     // Only to spread the kills over a run's length. Nothing is asserted about it.
     let (length, after) = (started.elapsed(), site.db.contents());
     site.live(&["undo"]).exits(0);
-    let (mut random, mut kills, mut places) =
-        (fastrand::Rng::with_seed(6), 0, std::collections::HashSet::new());
+    let (mut random, mut kills, mut places) = (
+        fastrand::Rng::with_seed(6),
+        0,
+        std::collections::HashSet::new(),
+    );
     while kills < 100 || places.len() < 20 {
         std::fs::remove_dir_all(site.path("backups")).unwrap();
         let mut run = kill_after(&site, &REPLACE, length.mul_f64(random.f64()));
         if !run.folder.join("manifest.json").exists() {
-            site.db.assert_holds(&before, "killed before the run had a folder");
+            site.db
+                .assert_holds(&before, "killed before the run had a folder");
             std::fs::create_dir_all(site.path("backups")).unwrap();
             continue;
         }
         let resumes = random.u8(..4) > 0;
         loop {
             kills += usize::from(run.status.is_none());
-            places.insert(run.folder.join("rows.backup").metadata().map(|file| file.len()).ok());
+            places.insert(
+                run.folder
+                    .join("rows.backup")
+                    .metadata()
+                    .map(|file| file.len())
+                    .ok(),
+            );
             if run.status.is_some() || !resumes {
                 break;
             }
@@ -83,7 +95,11 @@ fn a_hundred_kills_lose_nothing_and_apply_nothing_twice() {
         }
         kill_after(&site, &["undo"], length.mul_f64(random.f64() / 2.0));
         let undo = site.live(&["undo"]);
-        assert!(undo.status == Some(0) || undo.stderr.contains("no run"), "{}", undo.stderr);
+        assert!(
+            undo.status == Some(0) || undo.stderr.contains("no run"),
+            "{}",
+            undo.stderr
+        );
         site.db.assert_holds(&before, "after undo");
     }
 }
@@ -93,7 +109,11 @@ fn a_commit_without_its_checkpoint_and_a_torn_record() {
     let site = site();
     let (before, unbroken) = (site.db.contents(), site.live(&REPLACE).report());
     let after = site.db.contents();
-    for torn in [&b"wpmend-ba"[..], b"wpmend-batch 900 5 00\n{\"tab", b"\0\0\0\0\0\0"] {
+    for torn in [
+        &b"wpmend-ba"[..],
+        b"wpmend-batch 900 5 00\n{\"tab",
+        b"\0\0\0\0\0\0",
+    ] {
         site.live(&["undo"]).exits(0);
         site.db.assert_holds(&before, "after undo");
         let folder = site
@@ -137,12 +157,19 @@ fn ctrl_c_finishes_the_batch_and_says_where_to_go_on() {
     let site = site();
     let child = site.start(&[&REPLACE[..], &["--pause=60000"]].concat());
     wait_until(|| site.posts()[0].contains("new"));
-    site.live(&["serialized"]).exits(1).says("another wpmend run");
+    site.live(&["serialized"])
+        .exits(1)
+        .says("another wpmend run");
     site.live(&["serialized", "--dry-run"]).exits(0);
     signal(&child, "INT");
     site.finish(child).exits(130).says("--start-after-id 4");
-    site.live(&[&REPLACE[..], &["--start-after-id=4"]].concat()).exits(0);
-    assert!(site.posts().iter().all(|post| post.matches("new").count() == 1));
+    site.live(&[&REPLACE[..], &["--start-after-id=4"]].concat())
+        .exits(0);
+    assert!(
+        site.posts()
+            .iter()
+            .all(|post| post.matches("new").count() == 1)
+    );
 }
 
 #[test]
@@ -153,7 +180,10 @@ fn a_lost_connection_and_a_full_disk_can_be_resumed() {
     site.live(&["undo"]).exits(0);
     let child = site.start(&[&REPLACE[..], &["--pause=300"]].concat());
     wait_until(|| site.posts()[0].contains("new"));
-    site.db.sessions("%").iter().for_each(|id| _ = site.db.sql(&format!("KILL {id}")));
+    site.db
+        .sessions("%")
+        .iter()
+        .for_each(|id| _ = site.db.sql(&format!("KILL {id}")));
     site.finish(child).exits(1).says("--resume");
 
     // A limit on a file's size fails a write halfway, as a full disk does.
@@ -166,9 +196,12 @@ fn a_lost_connection_and_a_full_disk_can_be_resumed() {
                 env!("CARGO_BIN_EXE_wpmend"),
             ])
             .args(arguments);
-        Run::new(shell.current_dir(&site.folder).output().unwrap(), site.folder.path())
-            .exits(1)
-            .says("cannot write")
+        Run::new(
+            shell.current_dir(&site.folder).output().unwrap(),
+            site.folder.path(),
+        )
+        .exits(1)
+        .says("cannot write")
     };
     for blocks in [7, 12, 25] {
         limited(blocks, &[&RESUME[..], &["--db", &site.db.url()]].concat());
@@ -180,7 +213,13 @@ fn a_lost_connection_and_a_full_disk_can_be_resumed() {
     site.write("out.sql", "an earlier file");
     limited(14, &["serialized", "--dump=in.sql", "--output=out.sql"]);
     assert!(site.read("out.sql") == b"an earlier file" && !site.path(".out.sql.partial").exists());
-    site.run(&["serialized", "--dump=in.sql", "--output=out.sql", "--resume"]).exits(0);
+    site.run(&[
+        "serialized",
+        "--dump=in.sql",
+        "--output=out.sql",
+        "--resume",
+    ])
+    .exits(0);
     assert_eq!(site.read("out.sql"), site.read("in.sql"));
 }
 
@@ -189,9 +228,16 @@ fn other_arguments_and_other_databases_are_refused() {
     let (site, other) = (site(), site());
     site.live(&RESUME).exits(1).says("no unfinished run");
     let run = site.live(&[&REPLACE[..], &["--limit=2"]].concat());
-    let (before, id) = (other.db.contents(), run.folder.file_name().unwrap().to_str().unwrap());
-    site.live(&["search-replace", "old!", "other", "--resume"]).exits(1).says("other arguments");
-    site.live(&[&RESUME[..], &["--include-guid"]].concat()).exits(1).says("other arguments");
+    let (before, id) = (
+        other.db.contents(),
+        run.folder.file_name().unwrap().to_str().unwrap(),
+    );
+    site.live(&["search-replace", "old!", "other", "--resume"])
+        .exits(1)
+        .says("other arguments");
+    site.live(&[&RESUME[..], &["--include-guid"]].concat())
+        .exits(1)
+        .says("other arguments");
     for arguments in [&RESUME[..], &["undo"], &["undo", id]] {
         site.run(&[arguments, &["--db", &other.db.url()]].concat())
             .exits(1)
@@ -207,19 +253,34 @@ fn other_arguments_and_other_databases_are_refused() {
 fn a_run_folder_of_format_1_opens_whole() {
     let site = Site::new();
     site.add_posts([serialized("old!new é"), "old!new".into()]);
-    site.db.sql("CREATE TABLE wp_log (v TEXT); INSERT INTO wp_log VALUES ('old!new'), ('old!new')");
-    for name in ["manifest.json", "checkpoint.json", "rows.backup", "report.csv"] {
+    site.db
+        .sql("CREATE TABLE wp_log (v TEXT); INSERT INTO wp_log VALUES ('old!new'), ('old!new')");
+    for name in [
+        "manifest.json",
+        "checkpoint.json",
+        "rows.backup",
+        "report.csv",
+    ] {
         site.write(
             &format!("backups/stored/{name}"),
             std::fs::read(project_file(&format!("tests/run-format-1/{name}"))).unwrap(),
         );
     }
-    assert_eq!(site.run(&["runs", "show", "stored", "--format=json"]).json()["totals"]["fixed"], 4);
+    assert_eq!(
+        site.run(&["runs", "show", "stored", "--format=json"])
+            .json()["totals"]["fixed"],
+        4
+    );
     site.live(&["undo", "stored", "--moved-database"]).exits(0);
     assert_eq!(
         (site.posts(), site.db.column("v", "wp_log")),
-        (vec![serialized("old! é"), "old!".into()], vec!["old!".into(); 2])
+        (
+            vec![serialized("old! é"), "old!".into()],
+            vec!["old!".into(); 2]
+        )
     );
     site.write("backups/stored/manifest.json", "{\"format\": 99}");
-    site.run(&["runs", "show", "stored"]).exits(1).says("later release");
+    site.run(&["runs", "show", "stored"])
+        .exits(1)
+        .says("later release");
 }

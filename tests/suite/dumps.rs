@@ -27,7 +27,9 @@ fn each_literal_is_written_back_in_its_form() {
             new[0], new[1], new[2], new[3], new[4], new[5], new[6], new[7]
         )
     };
-    let dump = rows(["old!", "old!", "old!", "6F6C6421", "6f6c6421", "6F6C6421", "old!", "old!"]);
+    let dump = rows([
+        "old!", "old!", "old!", "6F6C6421", "6f6c6421", "6F6C6421", "old!", "old!",
+    ]);
     let escaped = r#"n\'e\"w\\"#;
     let (run, output) = site.on_dump(dump.as_bytes(), &REPLACE);
     run.exits(0);
@@ -49,7 +51,8 @@ fn each_literal_is_written_back_in_its_form() {
         [REPLACE[2]; 6]
     );
     assert_eq!(
-        site.on_dump(dump.as_bytes(), &["search-replace", "absent", "x"]).1,
+        site.on_dump(dump.as_bytes(), &["search-replace", "absent", "x"])
+            .1,
         dump.as_bytes()
     );
 }
@@ -71,11 +74,18 @@ fn a_mended_dump_of_any_make_equals_the_live_result() {
         &["--compatible=ansi"],
         &["--no-autocommit", "--insert-ignore"],
     ];
-    let mut dumps: Vec<Vec<u8>> = options.iter().map(|options| site.db.dump(options)).collect();
-    let (schema, rows) =
-        (site.db.dump(&["--no-data"]), site.db.dump(&["--no-create-info", "--complete-insert"]));
+    let mut dumps: Vec<Vec<u8>> = options
+        .iter()
+        .map(|options| site.db.dump(options))
+        .collect();
+    let (schema, rows) = (
+        site.db.dump(&["--no-data"]),
+        site.db.dump(&["--no-create-info", "--complete-insert"]),
+    );
     // phpMyAdmin adds the keys after the rows.
-    let keyless = String::from_utf8(schema.clone()).unwrap().replace(",\n  PRIMARY KEY (`id`)", "");
+    let keyless = String::from_utf8(schema.clone())
+        .unwrap()
+        .replace(",\n  PRIMARY KEY (`id`)", "");
     dumps.push(
         [
             keyless.as_bytes(),
@@ -105,7 +115,11 @@ fn sql_modes_several_databases_and_what_only_a_server_can_read() {
     let dump = format!(
         "{TABLES}SET sql_mode = 'NO_BACKSLASH_ESCAPES';\nINSERT INTO wp_posts VALUES (1, 'old!\\', '', '');"
     );
-    assert!(site.on_dump(dump.as_bytes(), &REPLACE).1.ends_with(b"(1, 'n''e\"w\\\\', '', '');"));
+    assert!(
+        site.on_dump(dump.as_bytes(), &REPLACE)
+            .1
+            .ends_with(b"(1, 'n''e\"w\\\\', '', '');")
+    );
 
     let one = |name: &str, word: &str| {
         format!(
@@ -119,7 +133,11 @@ fn sql_modes_several_databases_and_what_only_a_server_can_read() {
         .says("several databases")
         .says("--dump-database");
     assert_eq!(
-        site.on_dump(dump.as_bytes(), &["search-replace", "old!", "x", "--dump-database=b"]).1,
+        site.on_dump(
+            dump.as_bytes(),
+            &["search-replace", "old!", "x", "--dump-database=b"]
+        )
+        .1,
         (one("a", "old!") + &one("b", "x")).into_bytes()
     );
 
@@ -127,7 +145,10 @@ fn sql_modes_several_databases_and_what_only_a_server_can_read() {
         "{TABLES}INSERT INTO wp_posts SET ID = 1, post_content = 'old!';\nINSERT INTO wp_posts VALUES (2, CONCAT('old!', 'x'), '', '');\n"
     );
     let (run, output) = site.on_dump(dump.as_bytes(), &REPLACE);
-    assert_eq!((run.exits(3).report().len(), output), (2, dump.into_bytes()));
+    assert_eq!(
+        (run.exits(3).report().len(), output),
+        (2, dump.into_bytes())
+    );
 }
 
 #[test]
@@ -144,10 +165,22 @@ fn what_is_not_a_whole_dump_is_refused_by_name() {
         (cut("UNLOCK TABLES"), "cut off"),
         (cut("PRIMARY KEY"), "cut off"),
         (zipped[..zipped.len() - 5].to_vec(), "cut off"),
-        (format!("\u{FEFF}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(), "UTF-16"),
+        (
+            format!("\u{FEFF}{text}")
+                .encode_utf16()
+                .flat_map(u16::to_le_bytes)
+                .collect(),
+            "UTF-16",
+        ),
         (text.replace('\n', "\r").into_bytes(), "carriage return"),
-        (text.replace("NAMES utf8mb4", "NAMES gbk").into_bytes(), "gbk"),
-        (text.replace("'old! and more',", "").into_bytes(), "22 values for 23 columns"),
+        (
+            text.replace("NAMES utf8mb4", "NAMES gbk").into_bytes(),
+            "gbk",
+        ),
+        (
+            text.replace("'old! and more',", "").into_bytes(),
+            "22 values for 23 columns",
+        ),
         (b"PK\x03\x04".to_vec(), "zip"),
         (b"<?xml version=\"1.0\"?><rss>".to_vec(), "WXR"),
         (b"\n-- metadata.header 120\n".to_vec(), "mydumper"),
@@ -168,10 +201,22 @@ fn what_is_not_a_whole_dump_is_refused_by_name() {
 fn gzip_in_and_out() {
     let site = Site::new();
     let dump = site.db.dump(&[]);
-    site.write("in.sql.gz", [gzip(&dump[..500]), gzip(&dump[500..])].concat());
-    site.run(&["search-replace", HOME, "x", "--dump=in.sql.gz", "--output=out.sql.gz"]).exits(0);
+    site.write(
+        "in.sql.gz",
+        [gzip(&dump[..500]), gzip(&dump[500..])].concat(),
+    );
+    site.run(&[
+        "search-replace",
+        HOME,
+        "x",
+        "--dump=in.sql.gz",
+        "--output=out.sql.gz",
+    ])
+    .exits(0);
     let mut output = String::new();
-    flate2::read::GzDecoder::new(&site.read("out.sql.gz")[..]).read_to_string(&mut output).unwrap();
+    flate2::read::GzDecoder::new(&site.read("out.sql.gz")[..])
+        .read_to_string(&mut output)
+        .unwrap();
     assert_eq!(output, String::from_utf8(dump).unwrap().replace(HOME, "x"));
 }
 
@@ -181,7 +226,10 @@ fn a_pipe_streams_in_one_pass() {
     let rows = |word: &str| {
         (0..60_000)
             .map(|id| {
-                format!("({id},'{}','old!','')", serialized(&format!("{word:-<100} \\'")[..101]))
+                format!(
+                    "({id},'{}','old!','')",
+                    serialized(&format!("{word:-<100} \\'")[..101])
+                )
             })
             .collect::<Vec<_>>()
             .join(",")
@@ -212,7 +260,10 @@ fn a_pipe_streams_in_one_pass() {
         .expect("no output came while the input was open");
     drop(stdin);
     assert!(reader.join().unwrap() == dump("new?").into_bytes());
-    site.finish(child).exits(0).says("Made 60000 replacements").says("Not scanned: 1 table");
+    site.finish(child)
+        .exits(0)
+        .says("Made 60000 replacements")
+        .says("Not scanned: 1 table");
 }
 
 #[test]
@@ -220,7 +271,10 @@ fn huge_and_hostile_cells_end() {
     let site = Site::new();
     site.upload(&["2019/03/a.pdf"]);
     let link = |name: &str| {
-        format!("<a href=\"{HOME}/wp-content/uploads/2019/03/{name}.pdf\">{}</a>", "x ".repeat(220))
+        format!(
+            "<a href=\"{HOME}/wp-content/uploads/2019/03/{name}.pdf\">{}</a>",
+            "x ".repeat(220)
+        )
     };
     let needles = format!("wp-content datawrapper {HOME}");
     let unclosed = [
@@ -256,10 +310,15 @@ fn huge_and_hostile_cells_end() {
             .collect();
         [site.db.dump(&["--compact"]), rows.into_bytes()].concat()
     };
-    let (run, output) =
-        site.on_dump(&dump("A"), &["repair", "--offline", "--uploads=wp-content/uploads"]);
+    let (run, output) = site.on_dump(
+        &dump("A"),
+        &["repair", "--offline", "--uploads=wp-content/uploads"],
+    );
     assert!(matches!(run.status, Some(0 | 3)) && output == dump("a"));
-    assert!(matches!(site.on_dump(&output, &["move", HOME, "new.test"]).0.status, Some(0 | 3)));
+    assert!(matches!(
+        site.on_dump(&output, &["move", HOME, "new.test"]).0.status,
+        Some(0 | 3)
+    ));
 }
 
 #[test]

@@ -42,7 +42,8 @@ fn a_deadlock_is_tried_again() {
     editor.sql("UPDATE wp_posts SET post_title = 'edited' WHERE ID = 1; COMMIT");
     assert_eq!(site.finish(child).exits(0).report().len(), 2);
     assert_eq!(
-        site.db.column("CONCAT(post_title, ' ', post_content)", "wp_posts"),
+        site.db
+            .column("CONCAT(post_title, ' ', post_content)", "wp_posts"),
         ["edited old!new"; 2]
     );
 }
@@ -51,7 +52,8 @@ fn a_deadlock_is_tried_again() {
 fn a_racing_writer_loses_no_edit() {
     for engine in ["InnoDB", "MyISAM"] {
         let (site, is_over) = (Site::new(), AtomicBool::new(false));
-        site.db.sql(&format!("ALTER TABLE wp_posts ENGINE={engine}"));
+        site.db
+            .sql(&format!("ALTER TABLE wp_posts ENGINE={engine}"));
         site.add_posts(["old!"; 300]);
         let mut saves = [0; 300];
         let run = std::thread::scope(|scope| {
@@ -70,8 +72,10 @@ fn a_racing_writer_loses_no_edit() {
         });
         let report = run.report();
         for ((id, post), saves) in (1..).zip(site.posts()).zip(saves) {
-            let [line] =
-                &report.iter().filter(|line| line["key"] == id.to_string()).collect::<Vec<_>>()[..]
+            let [line] = &report
+                .iter()
+                .filter(|line| line["key"] == id.to_string())
+                .collect::<Vec<_>>()[..]
             else {
                 panic!("row {id} is not reported once")
             };
@@ -83,7 +87,11 @@ fn a_racing_writer_loses_no_edit() {
                 post,
                 format!(
                     "{}{}",
-                    if line["action"] == "fixed" { "old!new" } else { "old!" },
+                    if line["action"] == "fixed" {
+                        "old!new"
+                    } else {
+                        "old!"
+                    },
                     "+".repeat(saves)
                 )
             );
@@ -100,7 +108,9 @@ fn undo_restores_only_what_still_holds_our_value() {
     site.live(&["undo"]).exits(0);
     site.db.sql("UPDATE wp_posts SET post_content = 'OLD!NEW' WHERE ID = 2; UPDATE wp_posts SET post_title = 'edited'; DELETE FROM wp_posts WHERE ID = 3");
     assert_eq!(
-        site.live(&["undo", "--dry-run", "--format=json"]).exits(3).json()["cells_restored"],
+        site.live(&["undo", "--dry-run", "--format=json"])
+            .exits(3)
+            .json()["cells_restored"],
         1
     );
     assert_eq!(site.posts(), ["old!new", "OLD!NEW"]);
@@ -109,7 +119,8 @@ fn undo_restores_only_what_still_holds_our_value() {
         .says("wp_posts\t2\tpost_content")
         .says("wp_posts\t3\tpost_content");
     assert_eq!(
-        site.db.column("CONCAT(post_title, ' ', post_content)", "wp_posts"),
+        site.db
+            .column("CONCAT(post_title, ' ', post_content)", "wp_posts"),
         ["edited old!", "edited OLD!NEW"]
     );
 }
@@ -120,9 +131,12 @@ fn an_edit_to_a_row_in_doubt_is_a_conflict() {
     site.add_posts(["old!"; 3]);
     let folder = site.live(&[&REPLACE[..], &["--limit=2"]].concat()).folder;
     std::fs::remove_file(folder.join("checkpoint.json")).unwrap();
-    site.db.sql("UPDATE wp_posts SET post_content = CONCAT(post_content, ' edited') WHERE ID = 2");
+    site.db
+        .sql("UPDATE wp_posts SET post_content = CONCAT(post_content, ' edited') WHERE ID = 2");
     assert_eq!(
-        site.live(&[&REPLACE[..], &["--resume"]].concat()).exits(3).actions("wp_posts", 2),
+        site.live(&[&REPLACE[..], &["--resume"]].concat())
+            .exits(3)
+            .actions("wp_posts", 2),
         ["conflict"]
     );
     assert_eq!(site.posts(), ["old!new", "old!new edited", "old!new"]);

@@ -47,7 +47,14 @@ fn an_oembed_keeps_its_form() {
         ]
     };
     let mended = forms(&format!("{CDN}/okAAA/1/"));
-    check(&[], &Vec::from_iter(forms("http://cf.datawrapper.de/okAAA/1/").into_iter().zip(mended)));
+    check(
+        &[],
+        &Vec::from_iter(
+            forms("http://cf.datawrapper.de/okAAA/1/")
+                .into_iter()
+                .zip(mended),
+        ),
+    );
 }
 
 #[test]
@@ -64,11 +71,18 @@ fn the_look_is_carried_over() {
     );
     let with_own_id = script_with("okAAA", 412, " data-theme=\"x\"", "")
         .replace("datawrapper-vis-okAAA", "fares")
-        .replacen("px\" id=\"fares\"", "px;margin:1em\" id=\"fares\" class=\"wide\"", 1);
+        .replacen(
+            "px\" id=\"fares\"",
+            "px;margin:1em\" id=\"fares\" class=\"wide\"",
+            1,
+        );
     let centred = block(
         "paragraph",
         r#"{"align":"center","className":"x"} "#,
-        &format!("<p class=\"has-text-align-center x\">{}</p>", iframe("okAAA")),
+        &format!(
+            "<p class=\"has-text-align-center x\">{}</p>",
+            iframe("okAAA")
+        ),
     );
     check(
         &[],
@@ -81,7 +95,10 @@ fn the_look_is_carried_over() {
                 iframe_with("align=\"left\" width=\"40%\""),
                 div(";width:40%;max-width:100%;float:left", ""),
             ),
-            (iframe_with("class=\"alignright\""), div(";width:100%", " class=\"alignright\"")),
+            (
+                iframe_with("class=\"alignright\""),
+                div(";width:100%", " class=\"alignright\""),
+            ),
             (
                 iframe_with("hidden width=\"600\""),
                 div(";width:600px;max-width:100%", " hidden=\"\""),
@@ -94,15 +111,24 @@ fn the_look_is_carried_over() {
             ),
             (of_2023, with_own_id),
             (
-                format!("<p id=\"a\" style=\"text-align:center\">{}</p>", iframe("okAAA")),
-                format!("<div id=\"a\" style=\"text-align:center\">{}</div>", script("okAAA")),
+                format!(
+                    "<p id=\"a\" style=\"text-align:center\">{}</p>",
+                    iframe("okAAA")
+                ),
+                format!(
+                    "<div id=\"a\" style=\"text-align:center\">{}</div>",
+                    script("okAAA")
+                ),
             ),
             (
                 centred,
                 block(
                     "html",
                     "",
-                    &format!("<div class=\"has-text-align-center x\">{}</div>", script("okAAA")),
+                    &format!(
+                        "<div class=\"has-text-align-center x\">{}</div>",
+                        script("okAAA")
+                    ),
                 ),
             ),
             (
@@ -140,7 +166,10 @@ fn an_iframe_that_something_depends_on_only_has_its_address_mended() {
             "<div style=\"min-height:9px\"><script type=\"text/plain\" src=\"{CDN}/okAAA/embed.js\"></script></div>"
         ),
     ];
-    check(&[], &texts.map(|text| (text.replace(CDN, "//datawrapper.dwcdn.net"), text)));
+    check(
+        &[],
+        &texts.map(|text| (text.replace(CDN, "//datawrapper.dwcdn.net"), text)),
+    );
 }
 
 #[test]
@@ -155,29 +184,60 @@ fn nothing_but_the_embed_changes() {
     );
     let foreign = "<iframe id=\"datawrapper-chart-Zz9Zz\" src=\"https://charts.example.org/Zz9Zz/1/\"></iframe>";
     let mut cases = vec![
-        (old.replace("></", &format!(">{fallback}</")) + "After", format!("{new}After")),
         (
-            format!("<p>{}{bookmark}{RESIZER}</p>", old.replace("></", &format!(">{bookmark}</"))),
+            old.replace("></", &format!(">{fallback}</")) + "After",
+            format!("{new}After"),
+        ),
+        (
+            format!(
+                "<p>{}{bookmark}{RESIZER}</p>",
+                old.replace("></", &format!(">{bookmark}</"))
+            ),
             new.clone(),
         ),
-        (format!("{old}<script src=\"{CDN}/lib/embed.js\"></script>"), new.clone()),
-        (format!("{old}<img src=\"https://img.datawrapper.de/okAAA/full.png\">"), new.clone()),
-        (format!("A\n\n{}\n\nB", classic(&format!("{old}{RESIZER}"))), format!("A\n\n{new}\n\nB")),
         (
-            format!("<p>{}</p>\n<p>{}</p>", classic(&old), classic(RESIZER).replace('"', "&quot;")),
+            format!("{old}<script src=\"{CDN}/lib/embed.js\"></script>"),
+            new.clone(),
+        ),
+        (
+            format!("{old}<img src=\"https://img.datawrapper.de/okAAA/full.png\">"),
+            new.clone(),
+        ),
+        (
+            format!("A\n\n{}\n\nB", classic(&format!("{old}{RESIZER}"))),
+            format!("A\n\n{new}\n\nB"),
+        ),
+        (
+            format!(
+                "<p>{}</p>\n<p>{}</p>",
+                classic(&old),
+                classic(RESIZER).replace('"', "&quot;")
+            ),
             format!("{new}\n"),
         ),
-        (paragraph(&escaped(&format!("{old}{RESIZER}"))), block("html", "", &new)),
+        (
+            paragraph(&escaped(&format!("{old}{RESIZER}"))),
+            block("html", "", &new),
+        ),
         (paragraph(&escaped(&new)), block("html", "", &new)),
         (paragraph(&linked), block("html", "", &new)),
         (
-            format!("Use &lt;script&gt; tags.\n\n{}", classic(&format!("{old}{RESIZER}"))),
+            format!(
+                "Use &lt;script&gt; tags.\n\n{}",
+                classic(&format!("{old}{RESIZER}"))
+            ),
             format!("Use &lt;script&gt; tags.\n\n{new}"),
         ),
-        (format!("<p>{old}{RESIZER}</p>{foreign}"), format!("{new}{RESIZER}{foreign}")),
+        (
+            format!("<p>{old}{RESIZER}</p>{foreign}"),
+            format!("{new}{RESIZER}{foreign}"),
+        ),
     ];
     cases.extend(unchanged([
-        format!("<blockquote><p>{}</p></blockquote>", classic(&format!("{old}{RESIZER}"))),
+        format!(
+            "<blockquote><p>{}</p></blockquote>",
+            classic(&format!("{old}{RESIZER}"))
+        ),
         block(
             "quote",
             "",
@@ -186,7 +246,10 @@ fn nothing_but_the_embed_changes() {
                 paragraph(&escaped(&old))
             ),
         ),
-        format!("<textarea>{}</textarea>", old.replace(CDN, "http://cf.datawrapper.de")),
+        format!(
+            "<textarea>{}</textarea>",
+            old.replace(CDN, "http://cf.datawrapper.de")
+        ),
         format!("<textarea>{}</textarea>", classic(&old)),
         format!(
             "<script src=\"{CDN}/okAAA/embed.js\">\n\nReal reporting.\n\n<script>count()</script>"
@@ -198,11 +261,16 @@ fn nothing_but_the_embed_changes() {
 #[test]
 fn comments_and_fields_gain_no_markup() {
     let (site, service) = online(Site::new(), TOKEN, Unverified::default());
-    let texts =
-        [format!("<b>See</b>\n{CDN}/okAAA/1/"), format!("<p>{}</p>", escaped(&iframe("okAAA")))];
+    let texts = [
+        format!("<b>See</b>\n{CDN}/okAAA/1/"),
+        format!("<p>{}</p>", escaped(&iframe("okAAA"))),
+    ];
     site.add_tables("wp_", &["comments"]);
     for text in texts.iter().chain([&iframe("okAAA")]) {
-        site.db.sql(&format!("INSERT INTO wp_comments (comment_content) VALUES ({})", bytes(text)));
+        site.db.sql(&format!(
+            "INSERT INTO wp_comments (comment_content) VALUES ({})",
+            bytes(text)
+        ));
     }
     for text in &texts {
         site.add_meta(1, "field", text);
@@ -214,9 +282,15 @@ fn comments_and_fields_gain_no_markup() {
         &format!("<iframe src=\"https://web.archive.org/web/2020/{CDN}/okAAA/1/\"></iframe>"),
     );
     let before = site.db.contents();
-    let run = site.through_both_stores(&normalize(&service, &["--convert-oembeds"])).exits(0);
+    let run = site
+        .through_both_stores(&normalize(&service, &["--convert-oembeds"]))
+        .exits(0);
     site.db.assert_holds(&before, "comments and fields");
-    assert_eq!(run.says("Left 1: an escaped embed").actions("wp_postmeta", 4), ["unverified"]);
+    assert_eq!(
+        run.says("Left 1: an escaped embed")
+            .actions("wp_postmeta", 4),
+        ["unverified"]
+    );
 }
 
 #[test]
@@ -249,7 +323,11 @@ fn the_editors_validator_accepts_every_block() {
     let judge = Site::installed();
     let broken = paragraph(&format!("Fares rose.<br>{}", script("okAAA")));
     let mut judged = texts.clone();
-    for more in [&["--convert-oembeds"][..], &["--style=iframe"], &["--offline"]] {
+    for more in [
+        &["--convert-oembeds"][..],
+        &["--style=iframe"],
+        &["--offline"],
+    ] {
         let (site, service) = online(Site::new(), TOKEN, Unverified::default());
         site.add_posts(&texts);
         site.live(&normalize(&service, more)).exits(0);
@@ -269,7 +347,12 @@ fn the_editors_validator_accepts_every_block() {
 #[test]
 fn a_chart_outlives_an_authors_save() {
     let (site, service) = online(Site::installed(), TOKEN, Unverified::default());
-    let contents = [iframe("okAAA"), iframe("old11"), format!("{CDN}/okBBB/1/"), iframe("okCCC")];
+    let contents = [
+        iframe("okAAA"),
+        iframe("old11"),
+        format!("{CDN}/okBBB/1/"),
+        iframe("okCCC"),
+    ];
     site.wordpress(&format!(
         "kses_remove_filters(); wp_delete_post(1, true);
         $users = array_map(fn ($role) => wp_insert_user(['user_login' => $role, 'user_pass' => 'pw', 'role' => $role]), ['author', 'editor']);
@@ -277,8 +360,12 @@ fn a_chart_outlives_an_authors_save() {
         json!(contents)
     ));
     let arguments = normalize(&service, &[]);
-    site.on_dump(&site.db.dump(&[]), &arguments).0.says("author lacks unfiltered_html: 2.");
-    site.through_both_stores(&arguments).exits(0).says("author lacks unfiltered_html: 2.");
+    site.on_dump(&site.db.dump(&[]), &arguments)
+        .0
+        .says("author lacks unfiltered_html: 2.");
+    site.through_both_stores(&arguments)
+        .exits(0)
+        .says("author lacks unfiltered_html: 2.");
     let normalized = site.posts();
     site.wordpress("foreach (get_posts(['post_status' => 'draft']) as $post) { wp_set_current_user($post->post_author); wp_update_post(['ID' => $post->ID, 'post_title' => 'Saved']); }");
     let saved = site.posts();
@@ -294,11 +381,17 @@ fn nothing_is_published_behind_a_firewall() {
         let (site, service) = online(
             Site::new(),
             TOKEN,
-            Unverified { firewall: Some(firewall), ..Unverified::default() },
+            Unverified {
+                firewall: Some(firewall),
+                ..Unverified::default()
+            },
         );
         site.add_posts(["okAAA", "lost1"].map(iframe));
         let run = site.live(&normalize(&service, &["--republish"])).exits(0);
-        assert_eq!([1, 2].map(|id| run.actions("wp_posts", id).concat()), ["unverified"; 2]);
+        assert_eq!(
+            [1, 2].map(|id| run.actions("wp_posts", id).concat()),
+            ["unverified"; 2]
+        );
         assert_eq!(service.count("POST"), 0);
     }
 }
@@ -307,12 +400,20 @@ fn nothing_is_published_behind_a_firewall() {
 fn an_old_chart_is_published_only_on_request() {
     let (site, service) = online(Site::new(), TOKEN, Unverified::default());
     site.add_posts([iframe("old11")]);
-    site.live(&normalize(&service, &["--republish"])).exits(0).says("--republish-old");
-    site.live(&normalize(&service, &["--republish-old"])).exits(2);
+    site.live(&normalize(&service, &["--republish"]))
+        .exits(0)
+        .says("--republish-old");
+    site.live(&normalize(&service, &["--republish-old"]))
+        .exits(2);
     let arguments = normalize(&service, &["--republish", "--republish-old"]);
-    let foreseen = site.live(&[&arguments[..], &["--dry-run"]].concat()).report();
+    let foreseen = site
+        .live(&[&arguments[..], &["--dry-run"]].concat())
+        .report();
     assert_eq!(service.count("POST"), 0);
     let run = site.live(&arguments).exits(0);
     assert!(run.stderr.contains("even from a staging copy") && run.report() == foreseen);
-    assert_eq!((service.count("POST"), site.posts()), (1, vec![script("old11")]));
+    assert_eq!(
+        (service.count("POST"), site.posts()),
+        (1, vec![script("old11")])
+    );
 }

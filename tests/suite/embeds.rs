@@ -27,7 +27,8 @@ pub fn iframe(id: &str) -> String {
 }
 
 pub fn online(mut site: Site, token: &str, unverified: Unverified) -> (Site, Datawrapper) {
-    site.environment.push(("DATAWRAPPER_API_TOKEN", token.into()));
+    site.environment
+        .push(("DATAWRAPPER_API_TOKEN", token.into()));
     (site, Datawrapper::start(unverified))
 }
 
@@ -36,9 +37,16 @@ pub fn normalize<'a>(service: &'a Datawrapper, more: &[&'a str]) -> Vec<&'a str>
 }
 
 fn chart(run: &Run, id: &str, columns: &[&str]) -> String {
-    let line: Line =
-        run.csv("datawrapper.csv").into_iter().find(|line| line["chart_id"] == id).unwrap();
-    columns.iter().map(|&column| line[column].clone()).collect::<Vec<_>>().join(" ")
+    let line: Line = run
+        .csv("datawrapper.csv")
+        .into_iter()
+        .find(|line| line["chart_id"] == id)
+        .unwrap();
+    columns
+        .iter()
+        .map(|&column| line[column].clone())
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 #[track_caller]
@@ -68,7 +76,10 @@ fn deliberate() -> Vec<(String, String)> {
         ),
         format!("[sourcecode]{}[/sourcecode]", iframe("okAAA")),
         format!("<noscript>{}</noscript>", iframe("okAAA")),
-        format!("<img src=\"{CDN}/okAAA/full.png\"> <!-- {} -->", iframe("okAAA")),
+        format!(
+            "<img src=\"{CDN}/okAAA/full.png\"> <!-- {} -->",
+            iframe("okAAA")
+        ),
         "<iframe src=\"https://datawrapper.dwcdn.net.example.net/okAAA/1/\"></iframe>".into(),
         script_with("okAAA", 333, " data-dark=\"true\"", "Current"),
     ];
@@ -91,7 +102,11 @@ fn offline_mends_addresses_and_damage_and_keeps_an_iframe_an_iframe() {
     cases.extend(deliberate());
     let site = Site::new();
     let run = check(&site, &["repair", "--offline"], &cases);
-    assert!(run.report().iter().all(|line| line["reason"].contains("unchecked")));
+    assert!(
+        run.report()
+            .iter()
+            .all(|line| line["reason"].contains("unchecked"))
+    );
     assert_eq!(run.actions("wp_posts", cases.len()), ["unverified"]);
 }
 
@@ -128,9 +143,15 @@ fn every_shape_becomes_the_script_embed() {
     ];
     cases.extend(deliberate());
     let builder = |first: &str, second: &str| {
-        json!([{"html": first}, {"html": second}]).to_string().replace('/', "\\/")
+        json!([{"html": first}, {"html": second}])
+            .to_string()
+            .replace('/', "\\/")
     };
-    site.add_meta(1, "_elementor_data", &builder(&format!("{old}{RESIZER}"), &iframe("gone1")));
+    site.add_meta(
+        1,
+        "_elementor_data",
+        &builder(&format!("{old}{RESIZER}"), &iframe("gone1")),
+    );
     site.set_option("widget", &crate::support::serialized(&old));
     site.set_option("field", "http://cf.datawrapper.de/okAAA/1/");
     let run = check(&site, &normalize(&service, &["--convert-oembeds"]), &cases);
@@ -164,31 +185,54 @@ fn wordpress_reads_the_blocks_with_their_nesting_intact() {
     );
     let blocks = [
         block("html", "", &block("html", "", &iframe("okAAA"))),
-        block("embed", &format!("{{\"url\":\"{CDN}/okBBB/1/\"}} "), &figure),
-        block("image", "", &format!("<figure><img src=\"{CDN}/okBBB/full.png\"/></figure>")),
+        block(
+            "embed",
+            &format!("{{\"url\":\"{CDN}/okBBB/1/\"}} "),
+            &figure,
+        ),
+        block(
+            "image",
+            "",
+            &format!("<figure><img src=\"{CDN}/okBBB/full.png\"/></figure>"),
+        ),
         block("paragraph", "", &format!("<p>{}</p>", iframe("okCCC"))),
         block("html", "", RESIZER),
     ];
-    let content =
-        crate::support::bytes(&block("group", "", &format!("<div>{}</div>", blocks.join("\n\n"))));
+    let content = crate::support::bytes(&block(
+        "group",
+        "",
+        &format!("<div>{}</div>", blocks.join("\n\n")),
+    ));
     let stripped = format!("wp_kses_post('{}')", script("okDDD"));
-    site.db.sql(&format!("UPDATE wp_posts SET post_content = {content} WHERE ID = 1"));
+    site.db.sql(&format!(
+        "UPDATE wp_posts SET post_content = {content} WHERE ID = 1"
+    ));
     site.wordpress(&format!("global $wpdb; $wpdb->update($wpdb->posts, ['post_content' => wpautop({stripped})], ['ID' => 2]);"));
-    site.through_both_stores(&normalize(&service, &["--convert-oembeds"])).exits(0);
-    let tree = site.wordpress("$names = function ($blocks) use (&$names) { return array_map(fn ($b) => [$b['blockName'], $names($b['innerBlocks'])], $blocks); };
-        return $names(parse_blocks(get_post(1)->post_content));");
+    site.through_both_stores(&normalize(&service, &["--convert-oembeds"]))
+        .exits(0);
+    let tree = site.wordpress(
+        "$names = function ($blocks) use (&$names) { return array_map(fn ($b) => [$b['blockName'], $names($b['innerBlocks'])], $blocks); };
+        return $names(parse_blocks(get_post(1)->post_content));",
+    );
     assert_eq!(
         tree,
         json!([[
             "core/group",
-            [["core/html", [["core/html", []]]], ["core/html", []], ["core/html", []]]
+            [
+                ["core/html", [["core/html", []]]],
+                ["core/html", []],
+                ["core/html", []]
+            ]
         ]])
     );
     assert!(site.posts()[0].contains(&format!(
         "{}<figcaption>Source: <b>us</b></figcaption></figure>",
         script("okBBB")
     )));
-    assert_eq!(site.db.column("post_content", "wp_posts WHERE ID = 2")[0].trim(), script("okDDD"));
+    assert_eq!(
+        site.db.column("post_content", "wp_posts WHERE ID = 2")[0].trim(),
+        script("okDDD")
+    );
 }
 
 #[test]
@@ -200,19 +244,35 @@ fn every_state_of_a_chart() {
         cache_lag: 3,
         ..Unverified::default()
     };
-    for unverified in
-        [Unverified::default(), changed, Unverified { other_team: 404, ..Unverified::default() }]
-    {
+    for unverified in [
+        Unverified::default(),
+        changed,
+        Unverified {
+            other_team: 404,
+            ..Unverified::default()
+        },
+    ] {
         let (site, service) = online(Site::new(), TOKEN, unverified);
         let ids = [
             "okAAA", "busy1", "them1", "cdn11", "evil1", "old11", "lost1", "edit1", "nevr1",
             "down1", "gone1", "sick1", "away1",
         ];
         site.add_posts([ids.map(iframe).join("\n"), ids.map(iframe).join("\n")]);
-        let columns =
-            ["api_status", "asset_status", "republish_status", "fallback_source", "action"];
+        let columns = [
+            "api_status",
+            "asset_status",
+            "republish_status",
+            "fallback_source",
+            "action",
+        ];
         let inventory = site
-            .live(&[&["embeds", "inventory", "--republish"], &service.flags()[..]].concat())
+            .live(
+                &[
+                    &["embeds", "inventory", "--republish"],
+                    &service.flags()[..],
+                ]
+                .concat(),
+            )
             .exits(0)
             .says("--republish");
         let (them, none) = (unverified.other_team, unverified.missing_asset);
@@ -242,7 +302,8 @@ fn every_state_of_a_chart() {
             ),
             (1, 1, 0)
         );
-        site.live(&normalize(&service, &["--republish", "--dry-run"])).exits(0);
+        site.live(&normalize(&service, &["--republish", "--dry-run"]))
+            .exits(0);
         assert_eq!(service.count("POST"), 0);
 
         let run = site.live(&normalize(&service, &["--republish"])).exits(0);
@@ -274,9 +335,14 @@ fn every_state_of_a_chart() {
 fn a_failed_publish_is_not_repeated_and_a_limit_keeps_charts_out() {
     let (site, service) = online(Site::new(), TOKEN, Unverified::default());
     site.add_posts(["boom1", "lost1"].map(iframe));
-    let run = site.live(&normalize(&service, &["--republish", "--limit=1"])).exits(0);
+    let run = site
+        .live(&normalize(&service, &["--republish", "--limit=1"]))
+        .exits(0);
     assert_eq!(
-        (service.count("POST"), chart(&run, "boom1", &["republish_status", "action"])),
+        (
+            service.count("POST"),
+            chart(&run, "boom1", &["republish_status", "action"])
+        ),
         (1, "failed missing".into())
     );
 }
@@ -305,15 +371,19 @@ fn trouble_with_the_token_is_named_once() {
 fn without_a_network_the_other_work_is_done() {
     let site = Site::new();
     site.upload(&["a.pdf"]);
-    site.add_posts(
-        (0..200).map(|number| {
-            format!("{} /wp-content/uploads/a.pdf", iframe(&format!("ok{number:03}")))
-        }),
-    );
+    site.add_posts((0..200).map(|number| {
+        format!(
+            "{} /wp-content/uploads/a.pdf",
+            iframe(&format!("ok{number:03}"))
+        )
+    }));
     // A socket that is bound to a port but has gone.
     let closed = format!(
         "http://{}",
-        std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap()
+        std::net::TcpListener::bind("127.0.0.1:0")
+            .unwrap()
+            .local_addr()
+            .unwrap()
     );
     let run = site
         .live(&[
@@ -334,7 +404,10 @@ fn the_iframe_style_and_the_bound_on_requests() {
     let (site, service) = online(
         Site::new(),
         TOKEN,
-        Unverified { delay: Duration::from_millis(20), ..Unverified::default() },
+        Unverified {
+            delay: Duration::from_millis(20),
+            ..Unverified::default()
+        },
     );
     site.add_posts((0..60).map(|number| {
         format!("<iframe src=\"http://cf.datawrapper.de/ok{number:03}/1/?dark=true\"></iframe>")

@@ -10,10 +10,14 @@ use crate::support::{HOME, Site, UPLOADS, node, project_file};
 fn newsroom() -> Site {
     let site = Site::installed();
     let picture = std::fs::read(project_file("sql/sample-uploads/2019/03/harbour.png")).unwrap();
-    for (at, path) in
-        ["2019/03/pier.png", "2020/01/pier.png", "2019/03/Q-A é.pdf"].iter().enumerate()
+    for (at, path) in ["2019/03/pier.png", "2020/01/pier.png", "2019/03/Q-A é.pdf"]
+        .iter()
+        .enumerate()
     {
-        site.write(&format!("wp-content/uploads/{path}"), [&picture[..], &[at as u8]].concat());
+        site.write(
+            &format!("wp-content/uploads/{path}"),
+            [&picture[..], &[at as u8]].concat(),
+        );
     }
     let blocks = format!(
         r##"<!-- wp:group --><div><!-- wp:paragraph --><p>See <a href="{HOME}/plans/#cost">plans</a>, <a href="{HOME}/?p=22">a draft</a> and <a href="{UPLOADS}/2019/03/q-a é.pdf">the file</a> �.</p><!-- /wp:paragraph --></div><!-- /wp:group -->
@@ -49,10 +53,18 @@ fn newsroom() -> Site {
 
 /// Through both stores, which must give the same bytes. One post is too deep, and so it exits with 3.
 fn export(site: &Site, target: &str, file: &str) -> String {
-    let arguments = ["export", target, "--offline", "--uploads=wp-content/uploads", "--output=out"];
+    let arguments = [
+        "export",
+        target,
+        "--offline",
+        "--uploads=wp-content/uploads",
+        "--output=out",
+    ];
     let before = site.db.contents();
     site.write("in.sql", site.db.dump(&[]));
-    let from_dump = site.run(&[&arguments[..], &["--dump=in.sql"]].concat()).exits(3);
+    let from_dump = site
+        .run(&[&arguments[..], &["--dump=in.sql"]].concat())
+        .exits(3);
     let first = site.read(file);
     let run = site.live(&arguments).exits(3).says("page 1, post 3");
     site.db.assert_holds(&before, "after an export");
@@ -63,7 +75,11 @@ fn export(site: &Site, target: &str, file: &str) -> String {
             .all(|words| run.file("report.csv").contains(words))
     );
     let text = String::from_utf8(first).unwrap();
-    assert!(!["admin@", "$P$", "sesame", "hidden"].iter().any(|secret| text.contains(secret)));
+    assert!(
+        !["admin@", "$P$", "sesame", "hidden"]
+            .iter()
+            .any(|secret| text.contains(secret))
+    );
     text
 }
 
@@ -80,7 +96,11 @@ fn strings<'a>(value: &'a Value, fields: &[&str], found: &mut Vec<&'a str>) {
 fn words(value: &Value, fields: &[&str]) -> BTreeSet<String> {
     let mut found = Vec::new();
     strings(value, fields, &mut found);
-    found.iter().flat_map(|text| text.split_whitespace()).map(str::to_owned).collect()
+    found
+        .iter()
+        .flat_map(|text| text.split_whitespace())
+        .map(str::to_owned)
+        .collect()
 }
 
 #[test]
@@ -92,25 +112,43 @@ fn sanity_imports_validates_renders_and_edits_it() {
             .map(|line| serde_json::from_str::<Value>(line).unwrap()),
     );
     let judged = node("sanity.mjs", &[site.path("out").to_str().unwrap()]);
-    assert_eq!(judged, json!({"documents": documents.len(), "assets": 3, "rendered": 5}));
-    let document = |id: &str| documents.iter().find(|document| document["_id"] == id).unwrap();
+    assert_eq!(
+        judged,
+        json!({"documents": documents.len(), "assets": 3, "rendered": 5})
+    );
+    let document = |id: &str| {
+        documents
+            .iter()
+            .find(|document| document["_id"] == id)
+            .unwrap()
+    };
     let post = document("wp-post-20");
     assert_eq!(
         [&post["title"], &post["publishedAt"], &post["seo"]["title"]],
         ["Title & 20", "2019-03-04T04:06:07Z", "Title & 20 - Test"]
     );
     assert_eq!(
-        [&post["acf"]["team"][1]["first_name"], &post["acf"]["place"]["city"], &post["acf"]["day"]],
+        [
+            &post["acf"]["team"][1]["first_name"],
+            &post["acf"]["place"]["city"],
+            &post["acf"]["day"]
+        ],
         ["Bo", "Kiel", "2019-03-04"]
     );
     assert_eq!(
         post["acf"]["related"][1],
         json!({"_key": "k1", "_type": "reference", "_ref": "wp-post-22", "_weak": true})
     );
-    assert_eq!(post["featuredImage"]["_sanityAsset"], "image@file://./images/2020/01/pier.png");
+    assert_eq!(
+        post["featuredImage"]["_sanityAsset"],
+        "image@file://./images/2020/01/pier.png"
+    );
     let body = &document("wp-post-21")["body"];
     assert_eq!(
-        [&body[0]["markDefs"][0]["reference"]["_ref"], &body[0]["markDefs"][0]["anchor"]],
+        [
+            &body[0]["markDefs"][0]["reference"]["_ref"],
+            &body[0]["markDefs"][0]["anchor"]
+        ],
         ["wp-post-20", "cost"]
     );
     assert_eq!(
@@ -119,10 +157,15 @@ fn sanity_imports_validates_renders_and_edits_it() {
     );
     assert_eq!(
         [&body[1]["_sanityAsset"], &body[2]["url"]],
-        ["image@file://./images/2019/03/pier.png", &format!("{UPLOADS}/2019/03/lost.png")]
+        [
+            "image@file://./images/2019/03/pier.png",
+            &format!("{UPLOADS}/2019/03/lost.png")
+        ]
     );
     assert!(
-        ["Shared", "Overridden", "note"].iter().all(|word| words(body, &["text"]).contains(*word))
+        ["Shared", "Overridden", "note"]
+            .iter()
+            .all(|word| words(body, &["text"]).contains(*word))
     );
     assert_eq!(
         [
@@ -134,10 +177,18 @@ fn sanity_imports_validates_renders_and_edits_it() {
     );
 
     site.write("out/notes.txt", "mine");
-    site.live(&["export", "sanity", "--offline", "--output=out"]).exits(1).says("notes.txt");
-    site.live(&["export", "sanity", "--offline", "--output=pages", "--post-type=page"])
-        .exits(0)
-        .says("page 1, redirects");
+    site.live(&["export", "sanity", "--offline", "--output=out"])
+        .exits(1)
+        .says("notes.txt");
+    site.live(&[
+        "export",
+        "sanity",
+        "--offline",
+        "--output=pages",
+        "--post-type=page",
+    ])
+    .exits(0)
+    .says("page 1, redirects");
 }
 
 #[test]
@@ -150,27 +201,56 @@ fn wolly_keeps_what_sanity_does() {
     );
     let import: Value = serde_json::from_str(&export(&site, "wolly", "out/import.json")).unwrap();
     assert!(
-        node("tiptap.mjs", &[site.path("out/import.json").to_str().unwrap()]).as_u64() > Some(5)
+        node(
+            "tiptap.mjs",
+            &[site.path("out/import.json").to_str().unwrap()]
+        )
+        .as_u64()
+            > Some(5)
     );
     let kept = words(
         &import["blocks"],
-        &["text", "caption", "href", "src", "url", "link_url", "embed_url", "embed_html"],
+        &[
+            "text",
+            "caption",
+            "href",
+            "src",
+            "url",
+            "link_url",
+            "embed_url",
+            "embed_html",
+        ],
     );
     let kept = Vec::from_iter(kept).join(" ");
-    for word in
-        words(&bodies, &["text", "caption", "citation", "code", "summary", "label", "href", "url"])
-    {
+    for word in words(
+        &bodies,
+        &[
+            "text", "caption", "citation", "code", "summary", "label", "href", "url",
+        ],
+    ) {
         assert!(kept.contains(&word), "{word}");
     }
     let column = |array: &str, field: &str| {
-        Value::from_iter(import[array].as_array().unwrap().iter().map(|row| row[field].clone()))
+        Value::from_iter(
+            import[array]
+                .as_array()
+                .unwrap()
+                .iter()
+                .map(|row| row[field].clone()),
+        )
     };
-    assert_eq!(column("pages", "slug"), json!(["pier", "мост", "post-22", "pier-23", "title-24"]));
+    assert_eq!(
+        column("pages", "slug"),
+        json!(["pier", "мост", "post-22", "pier-23", "title-24"])
+    );
     assert_eq!(
         column("pages", "status"),
         json!(["published", "published", "draft", "published", "draft"])
     );
-    assert_eq!(column("terms", "slug"), json!(["uncategorized", "news", "rent", "news-tag"]));
+    assert_eq!(
+        column("terms", "slug"),
+        json!(["uncategorized", "news", "rent", "news-tag"])
+    );
     assert_eq!(column("menuItems", "parentId"), json!([null, 1]));
     assert!(
         kept.contains("/pier#cost")
@@ -179,9 +259,20 @@ fn wolly_keeps_what_sanity_does() {
                 .contains(r#"{"fromPath":"/plans/","statusCode":301,"toPath":"/pier"}"#)
     );
     let count = |array: &str, field: &str| {
-        column(array, field).as_array().unwrap().iter().filter(|is_on| **is_on == true).count()
+        column(array, field)
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(|is_on| **is_on == true)
+            .count()
     };
-    assert_eq!([count("blocks", "isReusable"), count("pageBlocks", "isShared")], [1, 2]);
+    assert_eq!(
+        [
+            count("blocks", "isReusable"),
+            count("pageBlocks", "isShared")
+        ],
+        [1, 2]
+    );
     assert_eq!(
         column("media", "path")
             .as_array()
@@ -197,8 +288,11 @@ fn wolly_keeps_what_sanity_does() {
 fn a_large_import_comes_in_parts() {
     let site = Site::new();
     site.add_posts(["x"; 60]);
-    site.db.sql("UPDATE wp_posts SET post_content = REPEAT('some words ', 100000)");
-    site.live(&["export", "wolly", "--offline", "--output=out"]).exits(0).says("import-002.json");
+    site.db
+        .sql("UPDATE wp_posts SET post_content = REPEAT('some words ', 100000)");
+    site.live(&["export", "wolly", "--offline", "--output=out"])
+        .exits(0)
+        .says("import-002.json");
     let parts = ["out/import-001.json", "out/import-002.json"].map(|name| site.read(name));
     assert!(parts[0].len() <= 50 << 20);
     let [first, second] = parts.map(|part| serde_json::from_slice::<Value>(&part).unwrap());

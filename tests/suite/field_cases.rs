@@ -37,23 +37,30 @@ impl Case {
         }
         for post in &self.posts {
             let text = |field: &str| post[field].as_str().unwrap();
-            site.db.sql(&format!(
-                "INSERT INTO wp_posts (ID, post_name, post_date, post_type, post_status) VALUES ({}, '{}', '{}', 'post', 'publish')",
-                post["ID"], text("post_name"), text("post_date")
-            ));
-            site.add_meta(post["ID"].as_u64().unwrap(), "_wp_old_slug", text("old_slug"));
+            site.db.sql(&format!("INSERT INTO wp_posts (ID, post_name, post_date, post_type, post_status) VALUES ({}, '{}', '{}', 'post', 'publish')", post["ID"], text("post_name"), text("post_date")));
+            site.add_meta(
+                post["ID"].as_u64().unwrap(),
+                "_wp_old_slug",
+                text("old_slug"),
+            );
         }
         for (id, path) in (100..).zip(&self.library) {
             site.add_attachment(id, path);
         }
-        site.upload(&Vec::from_iter(self.files.iter().flatten().map(String::as_str)));
+        site.upload(&Vec::from_iter(
+            self.files.iter().flatten().map(String::as_str),
+        ));
         site
     }
 
     /// Stores the value, and returns its column and where to select it from.
     fn store(&self, site: &Site) -> (&str, String) {
         let value = bytes(&self.before);
-        site.add_posts([if self.place.is_empty() { self.before.as_str() } else { "" }]);
+        site.add_posts([if self.place.is_empty() {
+            self.before.as_str()
+        } else {
+            ""
+        }]);
         match self.place.split_once(':').unwrap_or((&self.place, "")) {
             ("", _) => ("post_content", "wp_posts WHERE ID = 1".into()),
             ("comment", _) => {
@@ -65,11 +72,17 @@ impl Case {
             }
             ("option", name) => {
                 site.set_option(name, &self.before);
-                ("option_value", format!("wp_options WHERE option_name = '{name}'"))
+                (
+                    "option_value",
+                    format!("wp_options WHERE option_name = '{name}'"),
+                )
             }
             ("meta", key) => {
                 site.add_meta(1, key, &self.before);
-                ("meta_value", format!("wp_postmeta WHERE meta_key = '{key}'"))
+                (
+                    "meta_value",
+                    format!("wp_postmeta WHERE meta_key = '{key}'"),
+                )
             }
             ("attachment", _) => {
                 site.add_attachment(99, &self.before);
@@ -84,7 +97,11 @@ impl Case {
 
     fn run(&self, site: &Site, service: &Datawrapper) -> Run {
         let mut arguments: Vec<&str> = self.command.iter().map(String::as_str).collect();
-        arguments.extend(self.files.is_some().then_some("--uploads=wp-content/uploads"));
+        arguments.extend(
+            self.files
+                .is_some()
+                .then_some("--uploads=wp-content/uploads"),
+        );
         if self.topic == "embeds" {
             arguments.extend(service.flags());
         }
@@ -99,8 +116,18 @@ impl Case {
         }
         let (on_dump, output) = site.on_dump(&site.db.dump(&[]), &arguments);
         let live = site.live(&arguments);
-        assert!(self.status.contains(&live.status.unwrap()), "{}: {}", self.name, live.stderr);
-        assert_eq!((on_dump.status, output), (live.status, Vec::new()), "{}", self.name);
+        assert!(
+            self.status.contains(&live.status.unwrap()),
+            "{}: {}",
+            self.name,
+            live.stderr
+        );
+        assert_eq!(
+            (on_dump.status, output),
+            (live.status, Vec::new()),
+            "{}",
+            self.name
+        );
         live
     }
 
@@ -110,12 +137,27 @@ impl Case {
         let said = self.run(&site, service).all_text_but_backups();
         let after = site.db.column(column, &from).concat();
         let name = &self.name;
-        assert!(self.after.is_some() || !self.keeps.is_empty(), "{name} expects nothing");
+        assert!(
+            self.after.is_some() || !self.keeps.is_empty(),
+            "{name} expects nothing"
+        );
         assert_eq!(&after, self.after.as_ref().unwrap_or(&after), "{name}");
-        assert!(self.keeps.iter().all(|text| after.contains(text)), "{name}: {after}");
-        assert!(!self.lacks.iter().any(|text| after.contains(text)), "{name}: {after}");
-        assert!(self.says.iter().all(|text| said.contains(text)), "{name}: {said}");
-        assert!(!self.hides.iter().any(|text| said.contains(text)), "{name}: {said}");
+        assert!(
+            self.keeps.iter().all(|text| after.contains(text)),
+            "{name}: {after}"
+        );
+        assert!(
+            !self.lacks.iter().any(|text| after.contains(text)),
+            "{name}: {after}"
+        );
+        assert!(
+            self.says.iter().all(|text| said.contains(text)),
+            "{name}: {said}"
+        );
+        assert!(
+            !self.hides.iter().any(|text| said.contains(text)),
+            "{name}: {said}"
+        );
     }
 }
 

@@ -10,7 +10,10 @@ fn check(site: &Site, arguments: &[&str], cases: &[(&str, &str)]) -> crate::supp
     site.add_posts(cases.iter().map(|(old, _)| old.replace('~', HOME)));
     let run = site.through_both_stores(arguments).exits(0);
     for ((old, new), post) in cases.iter().zip(site.posts()) {
-        assert_eq!(post, if new.is_empty() { old } else { new }.replace('~', HOME));
+        assert_eq!(
+            post,
+            if new.is_empty() { old } else { new }.replace('~', HOME)
+        );
     }
     site.assert_second_run_changes_nothing(arguments);
     run
@@ -28,8 +31,14 @@ fn garbled_text_in_every_layer() {
             ("Größe und GrÃ¶ÃŸe, CAFÉ…", "Größe und Größe, CAFÉ…"),
             (r#"{"t":"caf\u00c3\u00a9"}"#, r#"{"t":"caf\u00e9"}"#),
             (&serialized("ÐœÐ¸Ñ€ ðŸŽ‰"), &serialized("Мир 🎉")),
-            ("<img alt=\"cafÃ©\" src=\"/cafÃ© 1.png\">", "<img alt=\"café\" src=\"/cafÃ© 1.png\">"),
-            ("<code>cafÃ©</code> [code]cafÃ©[/code] ~/cafÃ© cafÃ©.pdf", ""),
+            (
+                "<img alt=\"cafÃ©\" src=\"/cafÃ© 1.png\">",
+                "<img alt=\"café\" src=\"/cafÃ© 1.png\">",
+            ),
+            (
+                "<code>cafÃ©</code> [code]cafÃ©[/code] ~/cafÃ© cafÃ©.pdf",
+                "",
+            ),
         ],
     );
     assert_eq!(run.actions("wp_posts", 1), ["missing"]);
@@ -39,17 +48,22 @@ fn garbled_text_in_every_layer() {
 #[test]
 fn wordpress_serves_each_new_permalink() {
     let site = Site::installed();
-    site.wordpress("wp_delete_post(1, true); $GLOBALS['wp_rewrite']->set_permalink_structure('/%category%/%postname%/');
+    site.wordpress(
+        "wp_delete_post(1, true); $GLOBALS['wp_rewrite']->set_permalink_structure('/%category%/%postname%/');
         $add = fn ($id, $name, $more = []) => wp_insert_post($more + ['import_id' => $id, 'post_name' => $name, 'post_title' => $name, 'post_status' => 'publish', 'post_date' => '2019-03-04 05:06:07']);
         wp_update_post(['ID' => $add(20, 'plans', ['post_category' => [wp_create_category('News')]]), 'post_name' => 'pier']);
         $add(31, 'мост'); $add(32, 'cart', ['post_type' => 'page']); $add(33, 'twin'); $add(34, 'twin', ['post_type' => 'page', 'post_parent' => 32]);
-        $add(35, 'news'); wp_trash_post($add(36, 'gone')); flush_rewrite_rules(false);");
+        $add(35, 'news'); wp_trash_post($add(36, 'gone')); flush_rewrite_rules(false);",
+    );
     let moved = [
         ("~/2019/03/04/plans/?a=1#b", 20),
         ("~/index.php/2019/pier.html", 20),
         ("/?p=20", 20),
         ("~/archives/31", 31),
-        ("http://former.example/blog/2019/03/%D0%BC%D0%BE%D1%81%D1%82/", 31),
+        (
+            "http://former.example/blog/2019/03/%D0%BC%D0%BE%D1%81%D1%82/",
+            31,
+        ),
         ("~/2019/03/twin/", 33),
     ];
     let left = [
@@ -68,13 +82,22 @@ fn wordpress_serves_each_new_permalink() {
     for link in &original {
         site.add_meta(2, "body", &format!("<a href=\"{link}\">"));
     }
-    let arguments = ["permalinks", "--old-host=former.example/blog", "--redirects=csv"];
+    let arguments = [
+        "permalinks",
+        "--old-host=former.example/blog",
+        "--redirects=csv",
+    ];
     let run = site.through_both_stores(&arguments).exits(0);
     let after = Vec::from_iter(
-        site.meta("body").iter().map(|body| body.split('"').nth(1).unwrap().to_owned()),
+        site.meta("body")
+            .iter()
+            .map(|body| body.split('"').nth(1).unwrap().to_owned()),
     );
     assert_eq!(after[moved.len()..], original[moved.len()..]);
-    assert_eq!([&after[0], &after[2]], [&format!("{HOME}/news/pier/?a=1#b"), "/news/pier/"]);
+    assert_eq!(
+        [&after[0], &after[2]],
+        [&format!("{HOME}/news/pier/?a=1#b"), "/news/pier/"]
+    );
     let served = site.wordpress(&format!(
         "flush_rewrite_rules(false); return array_map('url_to_postid', json_decode('{}'));",
         json!(after[..moved.len()])
@@ -86,9 +109,17 @@ fn wordpress_serves_each_new_permalink() {
             .filter(|line| line["action"] != "fixed")
             .map(|line| format!("{} {}", line["action"], line["old"].replace(HOME, ""))),
     );
-    assert_eq!(open, ["ambiguous /twin/", "missing /2018/03/pier/", "missing /gone/"]);
+    assert_eq!(
+        open,
+        [
+            "ambiguous /twin/",
+            "missing /2018/03/pier/",
+            "missing /gone/"
+        ]
+    );
     assert!(
-        run.file("redirects.csv").contains("/2019/03/04/plans/,/news/pier/\n")
+        run.file("redirects.csv")
+            .contains("/2019/03/04/plans/,/news/pier/\n")
             && !run.file("redirects.csv").contains("\n/,")
     );
     site.assert_second_run_changes_nothing(&arguments);
@@ -106,14 +137,20 @@ fn only_what_is_known_to_serve_https_is_upgraded() {
         &site,
         &["https"],
         &[
-            ("<script src=\"http://cdn.other.example/a.js\"></script>", ""),
+            (
+                "<script src=\"http://cdn.other.example/a.js\"></script>",
+                "",
+            ),
             (&cover("http"), &cover("https")),
             (&serialized("http://old.example.org"), &serialized(HOME)),
             (
                 "<a href=\"http://youtube.com/x\">http://old.example.org.uk http://old.example.org:81/</a><code>http://old.example.org</code>",
                 "",
             ),
-            ("https://web.archive.org/web/2020/http://old.example.org/", ""),
+            (
+                "https://web.archive.org/web/2020/http://old.example.org/",
+                "",
+            ),
         ],
     );
     assert_eq!(run.actions("wp_posts", 1), ["unverified"]);
@@ -141,22 +178,30 @@ fn new_players_survive_an_authors_save() {
                 r#"<object data="http://d1.scribdassets.com/ScribdViewer.swf"><param name="FlashVars" value="document_id=45&amp;page=1"></object>"#,
                 "[embed]https://www.scribd.com/document/45[/embed]",
             ),
-            (&format!("<pre>{vimeo}</pre><object data=\"a.pdf\"></object>"), ""),
+            (
+                &format!("<pre>{vimeo}</pre><object data=\"a.pdf\"></object>"),
+                "",
+            ),
         ],
     );
     assert_eq!(run.actions("wp_posts", 1), ["missing"]);
     assert!(
         site.meta("video")[0].starts_with("<iframe src=\"https://player.vimeo.com/video/123\"")
     );
-    let judged = site.wordpress("return array_map(function ($id) { $content = get_post($id)->post_content; preg_match('#\\](http.*?)\\[#', $content, $url);
-        return wp_kses_post($content) === $content && _wp_oembed_get_object()->get_provider($url[1], ['discover' => false]); }, [2, 3, 4]);");
+    let judged = site.wordpress(
+        "return array_map(function ($id) { $content = get_post($id)->post_content; preg_match('#\\](http.*?)\\[#', $content, $url);
+        return wp_kses_post($content) === $content && _wp_oembed_get_object()->get_provider($url[1], ['discover' => false]); }, [2, 3, 4]);",
+    );
     assert_eq!(judged, json!([true, true, true]));
 }
 
 #[test]
 fn rules_in_one_pass_do_what_they_do_in_turn() {
     let texts = [
-        format!("a:1:{{i:0;s:3:\"cafÃ© {}/a/Q A.pdf\";}}", UPLOADS.replace("https", "http")),
+        format!(
+            "a:1:{{i:0;s:3:\"cafÃ© {}/a/Q A.pdf\";}}",
+            UPLOADS.replace("https", "http")
+        ),
         format!(
             "<a href=\"http://old.example.org/?p=2\" title=\"GrÃ¶ÃŸe\"><embed src=\"http://www.youtube.com/v/aB3dE5gH7jK\"></a><img src=\"{UPLOADS}/a/q-a.pdf\">"
         ),
@@ -175,9 +220,19 @@ fn rules_in_one_pass_do_what_they_do_in_turn() {
     let arguments = ["repair", "--offline", "--with=all", uploads];
     together.through_both_stores(&arguments).exits(0);
     together.assert_second_run_changes_nothing(&arguments);
-    for rule in ["serialized", "text", "players", "links", "permalinks", "https"] {
+    for rule in [
+        "serialized",
+        "text",
+        "players",
+        "links",
+        "permalinks",
+        "https",
+    ] {
         in_turn.live(&[rule, uploads]).exits(0);
     }
     assert_eq!(together.posts(), in_turn.posts());
-    assert_eq!(together.posts()[0], serialized(&format!("café {UPLOADS}/a/Q-A.pdf")));
+    assert_eq!(
+        together.posts()[0],
+        serialized(&format!("café {UPLOADS}/a/Q-A.pdf"))
+    );
 }

@@ -29,7 +29,11 @@ fn the_shared_cases_pass_through_both_stores() {
             .unwrap();
     let list = |name: &str| file[name].as_array().unwrap().iter();
     let site = Site::new();
-    site.upload(&list("files").map(|path| path.as_str().unwrap()).collect::<Vec<_>>());
+    site.upload(
+        &list("files")
+            .map(|path| path.as_str().unwrap())
+            .collect::<Vec<_>>(),
+    );
     (100..)
         .zip(list("library"))
         .for_each(|(id, path)| site.add_attachment(id, path.as_str().unwrap()));
@@ -37,9 +41,21 @@ fn the_shared_cases_pass_through_both_stores() {
         .map(|case| ["input", "expected", "action"].map(|field| case[field].as_str().unwrap()));
     let cases = cases.map(|[input, expected, action]| match action {
         "ok" | "none" => (input, expected, ""),
-        _ => (input, expected, if input.contains("wp:file") { "fixed fixed" } else { action }),
+        _ => (
+            input,
+            expected,
+            if input.contains("wp:file") {
+                "fixed fixed"
+            } else {
+                action
+            },
+        ),
     });
-    check(&site, &["repair", "--offline", LINKS[1]], &cases.collect::<Vec<_>>());
+    check(
+        &site,
+        &["repair", "--offline", LINKS[1]],
+        &cases.collect::<Vec<_>>(),
+    );
 }
 
 #[test]
@@ -66,7 +82,11 @@ fn links_are_found_wherever_they_stand() {
                 "<img data-lazy-src='~/2019/03/A-b.jpg'>",
                 "fixed",
             ),
-            ("<a href=~/2019/03/X.pdf>", "<a href=~/2019/03/x.pdf>", "fixed"),
+            (
+                "<a href=~/2019/03/X.pdf>",
+                "<a href=~/2019/03/x.pdf>",
+                "fixed",
+            ),
             (
                 "<p style=\"background:url(&quot;~/2019/03/A b.jpg&quot;)\">",
                 "<p style=\"background:url(&quot;~/2019/03/A-b.jpg&quot;)\">",
@@ -87,7 +107,11 @@ fn links_are_found_wherever_they_stand() {
                 "<a href=\"~/2019/03/Thats-it-1.pdf\">",
                 "fixed",
             ),
-            ("<a href=\"~/2019/03/No #3.pdf\">", "<a href=\"~/2019/03/No-3.pdf\">", "fixed"),
+            (
+                "<a href=\"~/2019/03/No #3.pdf\">",
+                "<a href=\"~/2019/03/No-3.pdf\">",
+                "fixed",
+            ),
             ("<a href=\"~/2019/03/a, b.pdf\">", "=", ""),
             (
                 "[vc_btn link=\"url:https%3A%2F%2Fold.example.org%2Fwp-content%2Fuploads%2F2019%2F03%2FA%2520b.jpg|title:x\"]",
@@ -119,18 +143,46 @@ fn links_are_found_wherever_they_stand() {
                 "~/2019/03/x.pdf",
                 "fixed",
             ),
-            ("https://old.example.org//wp-content/uploads//2019/03/x.pdf", "=", ""),
+            (
+                "https://old.example.org//wp-content/uploads//2019/03/x.pdf",
+                "=",
+                "",
+            ),
             // These are not links to this site's files, or must not gain an address.
-            ("<script>go(site + '/wp-content/uploads/2019/03/x.pdf')</script>", "=", ""),
+            (
+                "<script>go(site + '/wp-content/uploads/2019/03/x.pdf')</script>",
+                "=",
+                "",
+            ),
             ("/var/www/wp-content/uploads/2019/03/X.pdf", "=", ""),
             ("[site_url]/wp-content/uploads/2019/03/x.pdf", "=", ""),
-            ("[url of=\"home\"]/wp-content/uploads/2019/03/x.pdf &amp; more", "=", ""),
-            ("~/2019/03/x.pdf\\/wp-content/uploads/2019/03/x.pdf", "=", ""),
-            ("<?php echo $home ?>/wp-content/uploads/2019/03/x.pdf", "=", ""),
+            (
+                "[url of=\"home\"]/wp-content/uploads/2019/03/x.pdf &amp; more",
+                "=",
+                "",
+            ),
+            (
+                "~/2019/03/x.pdf\\/wp-content/uploads/2019/03/x.pdf",
+                "=",
+                "",
+            ),
+            (
+                "<?php echo $home ?>/wp-content/uploads/2019/03/x.pdf",
+                "=",
+                "",
+            ),
             ("C:/wp-content/uploads/2019/03/x.pdf", "=", ""),
-            ("https://i0.wp.com/old.example.org/wp-content/uploads/2019/03/X.pdf", "=", ""),
+            (
+                "https://i0.wp.com/old.example.org/wp-content/uploads/2019/03/X.pdf",
+                "=",
+                "",
+            ),
             ("https://web.archive.org/web/2019/~/2019/03/X.pdf", "=", ""),
-            ("https://old.example.org.uk/wp-content/uploads/2019/03/X.pdf", "=", ""),
+            (
+                "https://old.example.org.uk/wp-content/uploads/2019/03/X.pdf",
+                "=",
+                "",
+            ),
             (
                 "<a href=\"~/2019/03/\"> ~ https://old.example.org/wp-content/themes/a/x.pdf",
                 "=",
@@ -208,7 +260,11 @@ fn a_namesake_is_not_taken_against_the_evidence() {
                 "<img class=\"wp-image-102\" src=\"~/2020/07/logo.png\">",
                 "fixed",
             ),
-            ("<img class=\"wp-image-101\" src=\"~/2019/03/team.png\">", "=", "missing"),
+            (
+                "<img class=\"wp-image-101\" src=\"~/2019/03/team.png\">",
+                "=",
+                "missing",
+            ),
             (
                 "<!-- wp:image {\"id\":101} --><img src=\"~/2019/03/team.png\"><!-- /wp:image -->",
                 "=",
@@ -241,12 +297,18 @@ fn without_a_folder_the_library_is_the_evidence() {
             &site,
             &["links", flag],
             &[
-                ("~/2019/03/My%20Photo-300x200.jpg", "~/2019/03/My-Photo-300x200.jpg", "fixed"),
+                (
+                    "~/2019/03/My%20Photo-300x200.jpg",
+                    "~/2019/03/My-Photo-300x200.jpg",
+                    "fixed",
+                ),
                 ("~/2019/03/Not%20Known.pdf", unknown, action),
                 ("/wp-content/uploads/2019/03/clean.pdf", "=", "unverified"),
             ],
         );
-        site.live(&["links", "--strict"]).exits(3).says("no uploads folder");
+        site.live(&["links", "--strict"])
+            .exits(3)
+            .says("no uploads folder");
     }
 }
 
@@ -255,18 +317,37 @@ fn a_former_host_is_suggested_and_then_moved() {
     let site = Site::new();
     site.upload(&["2019/03/a.pdf"]);
     site.set_option("feed", "http://203.0.113.7/wp-content/uploads/2019/03/a.pdf https://other.example.net/wp-content/uploads/2019/03/b.pdf");
-    assert!(!site.live(&LINKS).says("--old-host 203.0.113.7").stdout.contains("other.example.net"));
+    assert!(
+        !site
+            .live(&LINKS)
+            .says("--old-host 203.0.113.7")
+            .stdout
+            .contains("other.example.net")
+    );
     check(
         &site,
-        &[LINKS[0], LINKS[1], "--old-host=203.0.113.7", "--keep-relative"],
+        &[
+            LINKS[0],
+            LINKS[1],
+            "--old-host=203.0.113.7",
+            "--keep-relative",
+        ],
         &[
             (
                 "http://203.0.113.7/site/wp-content/uploads/2019/03/A.pdf?x",
                 "~/2019/03/a.pdf?x",
                 "fixed",
             ),
-            ("http://203.0.113.7/wp-content/uploads/2019/03/gone.pdf", "=", "missing"),
-            ("/wp-content/uploads/2019/03/A.pdf", "/wp-content/uploads/2019/03/a.pdf", "fixed"),
+            (
+                "http://203.0.113.7/wp-content/uploads/2019/03/gone.pdf",
+                "=",
+                "missing",
+            ),
+            (
+                "/wp-content/uploads/2019/03/A.pdf",
+                "/wp-content/uploads/2019/03/a.pdf",
+                "fixed",
+            ),
         ],
     );
 }
@@ -289,7 +370,9 @@ fn a_map_settles_doubtful_links_and_redirects_follow() {
         "2019/03/away.pdf",
     ];
     site.add_posts(links.map(|link| format!("<a href=\"{UPLOADS}/{link}\">")));
-    let report = site.live(&[LINKS[0], LINKS[1], "--dry-run"]).csv("report.csv");
+    let report = site
+        .live(&[LINKS[0], LINKS[1], "--dry-run"])
+        .csv("report.csv");
     let choices = [
         "2016/01/logo.png",
         &format!("{UPLOADS}/2020/07/logo.png"),
@@ -308,12 +391,21 @@ fn a_map_settles_doubtful_links_and_redirects_follow() {
         sheet.write_record(line.values()).unwrap();
     }
     site.write("map.csv", sheet.into_inner().unwrap());
-    site.write("typo.csv", format!("old,new\n{UPLOADS}/2019/03/gone.pdf,2019/03/nwe.pdf\n"));
+    site.write(
+        "typo.csv",
+        format!("old,new\n{UPLOADS}/2019/03/gone.pdf,2019/03/nwe.pdf\n"),
+    );
     site.live(&[LINKS[0], LINKS[1], "--map=typo.csv"])
         .exits(1)
         .says("typo.csv, line 2: 2019/03/nwe.pdf is not a file");
 
-    let run = site.live(&[LINKS[0], LINKS[1], "--map=map.csv", "--dry-run", "--redirects=csv"]);
+    let run = site.live(&[
+        LINKS[0],
+        LINKS[1],
+        "--map=map.csv",
+        "--dry-run",
+        "--redirects=csv",
+    ]);
     let folder = "/wp-content/uploads/2019/03";
     assert_eq!(
         run.says("redirects.csv").file("redirects.csv"),
@@ -322,7 +414,8 @@ fn a_map_settles_doubtful_links_and_redirects_follow() {
         )
     );
 
-    site.through_both_stores(&[LINKS[0], LINKS[1], "--map=map.csv"]).exits(0);
+    site.through_both_stores(&[LINKS[0], LINKS[1], "--map=map.csv"])
+        .exits(0);
     let mended = [
         "2016/01/logo.png",
         "2020/07/logo.png",
@@ -353,7 +446,11 @@ fn a_chosen_address_keeps_the_old_query_unless_it_has_its_own() {
         &site,
         &[LINKS[0], LINKS[1], "--map=map.csv"],
         &[
-            ("~/a/1.pdf?v=1#p", "https://docs.example.net/1?v=1#p", "fixed"),
+            (
+                "~/a/1.pdf?v=1#p",
+                "https://docs.example.net/1?v=1#p",
+                "fixed",
+            ),
             (
                 "<a href='~/a/2.pdf?v=1&amp;w#p'>",
                 "<a href='https://docs.example.net/?id=2'>",

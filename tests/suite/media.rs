@@ -39,10 +39,15 @@ fn eight_hundred_files_import_once_and_undo_whole() {
     let site = Site::new();
     with_bad_names(&site, 800);
     let (rows, files) = (site.db.contents(), tree(&site));
-    let dry =
-        site.live(&[&IMPORT[..], &["--dry-run"]].concat()).exits(0).says("would import 800 files");
+    let dry = site
+        .live(&[&IMPORT[..], &["--dry-run"]].concat())
+        .exits(0)
+        .says("would import 800 files");
     assert!(site.db.contents() == rows && tree(&site) == files);
-    let run = site.live(&IMPORT).exits(0).says("wp media regenerate --only-missing");
+    let run = site
+        .live(&IMPORT)
+        .exits(0)
+        .says("wp media regenerate --only-missing");
     let changes = |run: &crate::support::Run| {
         run.report()
             .into_iter()
@@ -54,9 +59,15 @@ fn eight_hundred_files_import_once_and_undo_whole() {
         site.posts()[799],
         format!("<a href=\"{UPLOADS}/2008/01/Report-for-2008-id799.pdf\">")
     );
-    assert_eq!(site.live(&["links", IMPORT[2], "--format=json"]).json()["totals"]["ok"], 800);
+    assert_eq!(
+        site.live(&["links", IMPORT[2], "--format=json"]).json()["totals"]["ok"],
+        800
+    );
     let imported = (site.db.contents(), tree(&site));
-    site.live(&IMPORT).exits(0).says("Imported 0 files").says("Left 800: an identical copy");
+    site.live(&IMPORT)
+        .exits(0)
+        .says("Imported 0 files")
+        .says("Left 800: an identical copy");
     assert!((site.db.contents(), tree(&site)) == imported);
     site.live(&["undo"]).exits(0);
     assert!(site.db.contents() == rows && tree(&site) == files);
@@ -66,16 +77,28 @@ fn eight_hundred_files_import_once_and_undo_whole() {
 fn wordpress_serves_what_was_imported() {
     let site = Site::installed();
     site.wordpress("update_option('timezone_string', 'Pacific/Kiritimati');");
-    site.write("wp-content/uploads/2019/03/Hello Wörld.png", sample("harbour.png"));
-    site.write("wp-content/uploads/2019/03/Hello Wörld-300x200.png", sample("harbour-300x200.png"));
+    site.write(
+        "wp-content/uploads/2019/03/Hello Wörld.png",
+        sample("harbour.png"),
+    );
+    site.write(
+        "wp-content/uploads/2019/03/Hello Wörld-300x200.png",
+        sample("harbour-300x200.png"),
+    );
     site.write("incoming/Q&A (1).pdf", "%PDF");
-    site.set_option("thumb", &format!("{UPLOADS}/2019/03/Hello%20W%C3%B6rld-300x200.png"));
+    site.set_option(
+        "thumb",
+        &format!("{UPLOADS}/2019/03/Hello%20W%C3%B6rld-300x200.png"),
+    );
     let before = tree(&site);
-    site.live(&[&IMPORT[..], &["wp-content/uploads", "incoming"]].concat()).exits(0);
-    let read = site.wordpress("[$pdf, $image] = get_posts(['post_type' => 'attachment', 'orderby' => 'post_mime_type ID', 'order' => 'ASC']);
+    site.live(&[&IMPORT[..], &["wp-content/uploads", "incoming"]].concat())
+        .exits(0);
+    let read = site.wordpress(
+        "[$pdf, $image] = get_posts(['post_type' => 'attachment', 'orderby' => 'post_mime_type ID', 'order' => 'ASC']);
         return [wp_get_attachment_url($image->ID), wp_get_attachment_image_src($image->ID, 'full'), wp_get_attachment_image_src($image->ID, 'medium'),
             $image->post_title, $image->post_name, $image->post_mime_type, $image->post_date === get_date_from_gmt($image->post_date_gmt),
-            wp_get_attachment_url($pdf->ID) === wp_upload_dir(null, false)['url'] . '/QA-1.pdf', $pdf->guid === wp_get_attachment_url($pdf->ID), is_file(get_attached_file($pdf->ID))];");
+            wp_get_attachment_url($pdf->ID) === wp_upload_dir(null, false)['url'] . '/QA-1.pdf', $pdf->guid === wp_get_attachment_url($pdf->ID), is_file(get_attached_file($pdf->ID))];",
+    );
     let [full, medium] =
         ["", "-300x200"].map(|size| format!("{UPLOADS}/2019/03/Hello-World{size}.png"));
     assert_eq!(
@@ -115,7 +138,10 @@ fn what_is_passed_over_and_what_is_never_overwritten() {
         "2020/01/a  b.pdf",
         "2020/01/run.php.jpg",
     ]);
-    site.write("wp-content/uploads/2020/01/same as known.jpg", "2020/01/known.jpg");
+    site.write(
+        "wp-content/uploads/2020/01/same as known.jpg",
+        "2020/01/known.jpg",
+    );
     site.write("wp-content/uploads/2020/01/disguised.jpg", "<?php evil();");
     site.write("outside.pdf", "private");
     std::os::unix::fs::symlink(
@@ -125,8 +151,11 @@ fn what_is_passed_over_and_what_is_never_overwritten() {
     .unwrap();
     site.add_attachment(100, "2020/01/known.jpg");
     let before = tree(&site);
-    let counts =
-        site.live(&[&IMPORT[..], &["--format=json"]].concat()).exits(0).json()["left"].clone();
+    let counts = site
+        .live(&[&IMPORT[..], &["--format=json"]].concat())
+        .exits(0)
+        .json()["left"]
+        .clone();
     assert_eq!(
         counts,
         json!({
@@ -144,14 +173,22 @@ fn what_is_passed_over_and_what_is_never_overwritten() {
             "2020/01/run.php_.jpg"
         ]
     );
-    assert!(before.iter().all(|(path, content)| tree(&site)[path] == *content));
+    assert!(
+        before
+            .iter()
+            .all(|(path, content)| tree(&site)[path] == *content)
+    );
 
     site.write("wp-content/uploads/2020/01/a-b-1.pdf", "edited");
     site.db.sql("UPDATE wp_posts SET post_name = 'renamed', post_excerpt = 'A caption' WHERE guid LIKE '%a-b-2.pdf'");
     site.live(&["undo"]).exits(3);
     assert_eq!(
         site.meta("_wp_attached_file"),
-        ["2020/01/known.jpg", "2020/01/a-b-1.pdf", "2020/01/a-b-2.pdf"]
+        [
+            "2020/01/known.jpg",
+            "2020/01/a-b-1.pdf",
+            "2020/01/a-b-2.pdf"
+        ]
     );
     assert_eq!(
         ["a-b.pdf", "a-b-1.pdf", "a-b-2.pdf", "run.php_.jpg"]
@@ -170,18 +207,28 @@ fn a_limit_and_kills_end_as_an_unbroken_import_would() {
     let with =
         |more: &[&'static str]| [&IMPORT[..], &["--into=current", "--batch-size=3"], more].concat();
     for _ in 0..5 {
-        site.live(&with(&["--limit=5"])).exits(0).says("Imported 5 files").says("--resume");
+        site.live(&with(&["--limit=5"]))
+            .exits(0)
+            .says("Imported 5 files")
+            .says("--resume");
         for _ in 0..4 {
             let mut child = site.start(&with(&["--resume"]));
             std::thread::sleep(std::time::Duration::from_millis(random.u64(10..60)));
             child.kill().and_then(|()| child.wait()).unwrap();
         }
         assert_eq!(
-            site.live(&with(&["--resume"])).exits(0).says("Imported 40 files").report().len(),
+            site.live(&with(&["--resume"]))
+                .exits(0)
+                .says("Imported 40 files")
+                .report()
+                .len(),
             80
         );
         assert_eq!(
-            (site.meta("_wp_attached_file").len(), site.meta("_wp_attachment_metadata").len()),
+            (
+                site.meta("_wp_attached_file").len(),
+                site.meta("_wp_attachment_metadata").len()
+            ),
             (40, 40)
         );
         assert!(

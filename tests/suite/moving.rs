@@ -8,10 +8,16 @@ use crate::support::{HOME, Site};
 fn check(old: &str, new: &str, moved: &[(&str, &str)], left: &[&str]) {
     let site = Site::new();
     site.add_posts(moved.iter().map(|(before, _)| before).chain(left));
-    site.through_both_stores(&["move", old, new]).exits(0).says("wp-config.php");
+    site.through_both_stores(&["move", old, new])
+        .exits(0)
+        .says("wp-config.php");
     assert_eq!(
         site.posts(),
-        moved.iter().map(|(_, after)| *after).chain(left.iter().copied()).collect::<Vec<_>>()
+        moved
+            .iter()
+            .map(|(_, after)| *after)
+            .chain(left.iter().copied())
+            .collect::<Vec<_>>()
     );
     site.assert_second_run_changes_nothing(&["move", old, new]);
 }
@@ -23,8 +29,14 @@ fn it_knows_where_a_host_ends() {
             "http://old.test, https://OLD.test:443/a (//old.test) https://old.test.",
             "https://old.test.uk, https://old.test.uk/a (//old.test.uk) https://old.test.uk.",
         ),
-        ("?u=http%3A%2F%2Fold.test%2Fa", "?u=https%3A%2F%2Fold.test.uk%2Fa"),
-        ("[\"http:\\/\\/old.test\\n\"]", "[\"https:\\/\\/old.test.uk\\n\"]"),
+        (
+            "?u=http%3A%2F%2Fold.test%2Fa",
+            "?u=https%3A%2F%2Fold.test.uk%2Fa",
+        ),
+        (
+            "[\"http:\\/\\/old.test\\n\"]",
+            "[\"https:\\/\\/old.test.uk\\n\"]",
+        ),
         (
             "background:url(//old.test/a) src://old.test",
             "background:url(//old.test.uk/a) src://old.test.uk",
@@ -94,15 +106,22 @@ fn a_network_and_yoast_follow() {
         ("mapped.example.net", ""),
     ]);
     site.write_config("define('WP_CONTENT_URL', 'https://old.example.org/wp-content');");
-    site.db.sql(&format!("CREATE TABLE wp_yoast_indexable (id INT PRIMARY KEY, permalink TEXT, permalink_hash VARCHAR(40));
-        INSERT INTO wp_yoast_indexable VALUES (1, '{HOME}/ü', 'stale'), (2, NULL, NULL)"));
+    site.db.sql(&format!(
+        "CREATE TABLE wp_yoast_indexable (id INT PRIMARY KEY, permalink TEXT, permalink_hash VARCHAR(40));
+        INSERT INTO wp_yoast_indexable VALUES (1, '{HOME}/ü', 'stale'), (2, NULL, NULL)"
+    ));
     site.through_both_stores(&["move", HOME, "https://new.test/net", "--path=."])
         .exits(0)
         .says("DOMAIN_CURRENT_SITE to 'new.test'")
         .says("move WP_CONTENT_URL");
     assert_eq!(
         site.db.column("CONCAT(domain, ' ', path)", "wp_blogs"),
-        ["new.test /net/", "new.test /net/two/", "three.new.test /net/", "mapped.example.net /"]
+        [
+            "new.test /net/",
+            "new.test /net/two/",
+            "three.new.test /net/",
+            "mapped.example.net /"
+        ]
     );
     assert_eq!(
         site.db
@@ -115,11 +134,16 @@ fn a_network_and_yoast_follow() {
 #[test]
 fn wordpress_boots_on_the_moved_database() {
     let site = Site::installed();
-    site.wordpress(&format!("update_option('widget_text', [2 => ['title' => 'Größe', 'text' => '<a href=\"{HOME}/a\">é</a>'], '_multiwidget' => 1]);
-        update_option('builder', (object) ['json' => json_encode(['u' => '{HOME}/b']), 'twice' => serialize(['{HOME}'])]);"));
-    site.through_both_stores(&["move", HOME, "https://www.new-site.example.com"]).exits(0);
-    let read = site.wordpress("$builder = get_option('builder');
-        return [home_url(), get_option('widget_text')[2], json_decode($builder->json)->u, unserialize($builder->twice), get_permalink(1)];");
+    site.wordpress(&format!(
+        "update_option('widget_text', [2 => ['title' => 'Größe', 'text' => '<a href=\"{HOME}/a\">é</a>'], '_multiwidget' => 1]);
+        update_option('builder', (object) ['json' => json_encode(['u' => '{HOME}/b']), 'twice' => serialize(['{HOME}'])]);"
+    ));
+    site.through_both_stores(&["move", HOME, "https://www.new-site.example.com"])
+        .exits(0);
+    let read = site.wordpress(
+        "$builder = get_option('builder');
+        return [home_url(), get_option('widget_text')[2], json_decode($builder->json)->u, unserialize($builder->twice), get_permalink(1)];",
+    );
     let new = "https://www.new-site.example.com";
     assert_eq!(
         read,

@@ -36,16 +36,31 @@ fn location(port: u16, path: &str) -> Option<String> {
     let (mut stream, mut answer) = (TcpStream::connect(("127.0.0.1", port)).ok()?, String::new());
     write!(stream, "GET {path} HTTP/1.0\r\nHost: site.test\r\n\r\n").unwrap();
     stream.read_to_string(&mut answer).unwrap();
-    let target = answer.lines().find_map(|line| line.strip_prefix("Location: "))?;
+    let target = answer
+        .lines()
+        .find_map(|line| line.strip_prefix("Location: "))?;
     assert!(answer.starts_with("HTTP/1.1 301"), "{answer}");
-    Some(target.strip_prefix("http://site.test").unwrap_or(target).to_owned())
+    Some(
+        target
+            .strip_prefix("http://site.test")
+            .unwrap_or(target)
+            .to_owned(),
+    )
 }
 
 /// `config` gets a folder and a port. The redirects are in the folder, as `.htaccess`.
 fn check(server: &str, command: &[&str], config: impl Fn(&str, u16) -> String) {
     let site = Site::new();
-    site.upload(&MOVED.map(|(_, file)| format!("a/{file}")).each_ref().map(String::as_str));
-    let names = MOVED.iter().map(|(name, _)| *name).chain(["away.pdf", "QA-final.pdf"]);
+    site.upload(
+        &MOVED
+            .map(|(_, file)| format!("a/{file}"))
+            .each_ref()
+            .map(String::as_str),
+    );
+    let names = MOVED
+        .iter()
+        .map(|(name, _)| *name)
+        .chain(["away.pdf", "QA-final.pdf"]);
     site.add_posts(names.map(|name| format!("<a href=\"{UPLOADS}/a/{name}?v=1\">")));
     site.write("map.csv", format!("old,new\na/away.pdf,{CHOSEN}\n"));
     let file = format!("redirects.{server}.conf");
@@ -62,39 +77,61 @@ fn check(server: &str, command: &[&str], config: impl Fn(&str, u16) -> String) {
     let folder = tempfile::tempdir().unwrap();
     // Apache gives up root before it reads `.htaccess`.
     std::fs::set_permissions(&folder, PermissionsExt::from_mode(0o755)).unwrap();
-    let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+    let port = TcpListener::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr()
+        .unwrap()
+        .port();
     let config_file = folder.path().join("config");
     std::fs::write(folder.path().join(".htaccess"), redirects).unwrap();
     std::fs::write(&config_file, config(folder.path().to_str().unwrap(), port)).unwrap();
-    let _server =
-        Server(Command::new(command[0]).args(&command[1..]).arg(config_file).spawn().unwrap());
+    let _server = Server(
+        Command::new(command[0])
+            .args(&command[1..])
+            .arg(config_file)
+            .spawn()
+            .unwrap(),
+    );
     wait_until(|| TcpStream::connect(("127.0.0.1", port)).is_ok());
 
     for (old, file) in MOVED {
         let target = location(port, &format!("{FOLDER}/{old}?q")).expect(old);
-        assert_eq!(percent_decode_str(&target).decode_utf8_lossy(), format!("{FOLDER}/{file}?q"));
+        assert_eq!(
+            percent_decode_str(&target).decode_utf8_lossy(),
+            format!("{FOLDER}/{file}?q")
+        );
         assert_eq!(location(port, &target), None);
     }
-    assert_eq!(location(port, &format!("{FOLDER}/away.pdf?q")).as_deref(), Some(CHOSEN));
+    assert_eq!(
+        location(port, &format!("{FOLDER}/away.pdf?q")).as_deref(),
+        Some(CHOSEN)
+    );
 }
 
 #[test]
 fn nginx_follows_them() {
-    check("nginx", &["nginx", "-e", "/dev/null", "-c"], |folder, port| {
-        let temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
-            .map(|kind| format!("{kind}_temp_path {folder}/{kind};"));
-        format!(
+    check(
+        "nginx",
+        &["nginx", "-e", "/dev/null", "-c"],
+        |folder, port| {
+            let temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
+                .map(|kind| format!("{kind}_temp_path {folder}/{kind};"));
+            format!(
             "daemon off; master_process off; pid {folder}/pid; error_log stderr emerg; events {{}}
             http {{ access_log off; port_in_redirect off; {}
             server {{ listen 127.0.0.1:{port}; root {folder}; include {folder}/.htaccess; }} }}",
             temporary.concat()
         )
-    });
+        },
+    );
 }
 
 #[test]
 fn apache_follows_them_in_its_config_and_in_htaccess() {
-    for place in ["Include .htaccess", "<Directory />\nAllowOverride All\n</Directory>"] {
+    for place in [
+        "Include .htaccess",
+        "<Directory />\nAllowOverride All\n</Directory>",
+    ] {
         check("apache", &["apache2", "-X", "-f"], |folder, port| {
             let modules = ["mpm_prefork", "authz_core", "alias"].map(|name| {
                 format!("LoadModule {name}_module /usr/lib/apache2/modules/mod_{name}.so\n")

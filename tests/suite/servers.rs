@@ -26,8 +26,17 @@ fn on_own_server(options: &str, script: &str) -> String {
         env!("CARGO_BIN_EXE_wpmend")
     );
     let mut command = Command::new(project_file("tests/with-database"));
-    command.args([if is_mysql() { "mysql" } else { "mariadb" }, "bash", "-c", &script]);
-    let output = command.env("SERVER_OPTIONS", options).current_dir(&site.folder).output().unwrap();
+    command.args([
+        if is_mysql() { "mysql" } else { "mariadb" },
+        "bash",
+        "-c",
+        &script,
+    ]);
+    let output = command
+        .env("SERVER_OPTIONS", options)
+        .current_dir(&site.folder)
+        .output()
+        .unwrap();
     String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned()
 }
 
@@ -35,15 +44,20 @@ fn on_own_server(options: &str, script: &str) -> String {
 fn assert_in_order(said: &str, parts: &[&str]) {
     let mut rest = said;
     for part in parts {
-        rest =
-            rest.split_once(part).unwrap_or_else(|| panic!("no {part:?} in order in:\n{said}")).1;
+        rest = rest
+            .split_once(part)
+            .unwrap_or_else(|| panic!("no {part:?} in order in:\n{said}"))
+            .1;
     }
 }
 
 #[test]
 fn a_read_only_server_is_named_and_limits_are_lifted() {
-    let time_limit =
-        if is_mysql() { "max_execution_time = 1" } else { "max_statement_time = 0.02" };
+    let time_limit = if is_mysql() {
+        "max_execution_time = 1"
+    } else {
+        "max_statement_time = 0.02"
+    };
     let said = on_own_server(
         "--read-only --lower-case-table-names=1",
         &format!(
@@ -74,7 +88,10 @@ fn certificates_that_a_server_generates_or_lacks() {
             r#"{account}; for mode in required preferred; do url="$at?ssl-mode=$mode"; replace; done"#
         ),
     );
-    assert_in_order(&said, &["the server has no TLS", "status 1", "Made 300 replacements"]);
+    assert_in_order(
+        &said,
+        &["the server has no TLS", "status 1", "Made 300 replacements"],
+    );
 
     let site = Site::new();
     let make = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=authority -keyout ca.key -out ca.pem
@@ -121,17 +138,29 @@ fn client_certificates_sockets_and_unknown_plugins() {
         "CREATE USER {name}@'127.0.0.1' REQUIRE X509; GRANT ALL ON {name}.* TO {name}@'127.0.0.1'"
     ));
     let run = |url: String| site.run(&[&REPLACE[..], &["--db", &url]].concat());
-    let url = format!("mysql://{name}@127.0.0.1:{}/{name}?ssl-mode=preferred", port());
+    let url = format!(
+        "mysql://{name}@127.0.0.1:{}/{name}?ssl-mode=preferred",
+        port()
+    );
     run(url.clone()).exits(1).says("ssl-cert=FILE");
-    run(format!("{url}&ssl-cert={}&ssl-key={}", server("client.pem"), server("client.key")))
-        .exits(0);
-    run(format!("{url}&ssl-cert=absent.pem")).exits(1).says("cannot read absent.pem");
+    run(format!(
+        "{url}&ssl-cert={}&ssl-key={}",
+        server("client.pem"),
+        server("client.key")
+    ))
+    .exits(0);
+    run(format!("{url}&ssl-cert=absent.pem"))
+        .exits(1)
+        .says("cannot read absent.pem");
     run(format!("{}&ssl-mode=required", site.db.url())).exits(0);
     if is_mysql() {
         site.db.sql(&format!(
             "ALTER USER {name}@'127.0.0.1' IDENTIFIED WITH sha256_password BY 'pw' REQUIRE NONE"
         ));
-        run(url).exits(1).says("sha256_password").says("use an account with");
+        run(url)
+            .exits(1)
+            .says("sha256_password")
+            .says("use an account with");
     }
 }
 
@@ -145,11 +174,25 @@ fn a_dry_run_foresees_missing_privileges_and_locks() {
     ));
     let url = site.db.url().replace("root@", &format!("{name}@"));
     let run = |more: &[&str]| site.run(&[&REPLACE[..], &["--db", &url], more].concat());
-    run(&["--dry-run"]).exits(0).says("would be refused: the account lacks the UPDATE privilege");
-    run(&[]).exits(1).says("UPDATE privilege").says("nothing was changed");
-    site.db.sql(&format!("GRANT UPDATE ON wp_posts TO {name}@localhost"));
-    run(&["--dry-run"]).exits(0).says("UPDATE privilege on wp_options");
-    let import = ["media", "import", "--uploads=wp-content/uploads", "--db", &url];
+    run(&["--dry-run"])
+        .exits(0)
+        .says("would be refused: the account lacks the UPDATE privilege");
+    run(&[])
+        .exits(1)
+        .says("UPDATE privilege")
+        .says("nothing was changed");
+    site.db
+        .sql(&format!("GRANT UPDATE ON wp_posts TO {name}@localhost"));
+    run(&["--dry-run"])
+        .exits(0)
+        .says("UPDATE privilege on wp_options");
+    let import = [
+        "media",
+        "import",
+        "--uploads=wp-content/uploads",
+        "--db",
+        &url,
+    ];
     site.run(&import).exits(1).says("INSERT privilege");
 
     let dry_run = || site.live(&[&REPLACE[..], &["--dry-run"]].concat()).exits(0);
@@ -175,28 +218,36 @@ fn neither_md5_nor_named_locks_are_needed() {
         .exits(0)
         .says("refused GET_LOCK")
         .says("Made 2 ");
-    site.run(&["undo", "--db", &url])
-        .exits(0)
-        .says(&format!("Opened https://old.example.org in the database {}", site.db.name));
+    site.run(&["undo", "--db", &url]).exits(0).says(&format!(
+        "Opened https://old.example.org in the database {}",
+        site.db.name
+    ));
     site.db.assert_holds(&before, "after undo");
 }
 
 #[test]
 fn native_json_keeps_its_types_and_undoes_without_a_key() {
     let site = Site::new();
-    site.db.sql(r#"CREATE TABLE wp_log (v JSON, w TEXT); INSERT INTO wp_log VALUES ('{"old!":1,"a":"old!","bbb":"é"}', 'old!'), ('["old!"]', '');
+    site.db.sql(
+        r#"CREATE TABLE wp_log (v JSON, w TEXT); INSERT INTO wp_log VALUES ('{"old!":1,"a":"old!","bbb":"é"}', 'old!'), ('["old!"]', '');
         CREATE TABLE wp_typed (id INT PRIMARY KEY, v JSON);
-        INSERT INTO wp_typed VALUES (1, JSON_ARRAY('old!', 1.5)), (2, JSON_OBJECT('a b', TIMESTAMP '2020-01-02 03:04:05', 'u', 'old!')), (3, '["old!", 1.5, "2020-01-02"]')"#);
+        INSERT INTO wp_typed VALUES (1, JSON_ARRAY('old!', 1.5)), (2, JSON_OBJECT('a b', TIMESTAMP '2020-01-02 03:04:05', 'u', 'old!')), (3, '["old!", 1.5, "2020-01-02"]')"#,
+    );
     let types = || {
         site.db.sql(r#"SELECT JSON_TYPE(JSON_EXTRACT(v, '$[1]')), JSON_TYPE(JSON_EXTRACT(v, '$."a b"')) FROM wp_typed"#)
     };
     let (before, types_before) = (site.db.contents(), types());
     let arguments = ["search-replace", "old!", "n", "--keys"];
-    let foreseen = site.live(&[&arguments[..], &["--dry-run"]].concat()).report();
+    let foreseen = site
+        .live(&[&arguments[..], &["--dry-run"]].concat())
+        .report();
     let run = site.live(&arguments);
     // MariaDB's JSON is text.
     let typed = if is_mysql() { "skipped" } else { "fixed" };
-    assert_eq!([1, 2, 3].map(|id| run.actions("wp_typed", id).concat()), [typed, typed, "fixed"]);
+    assert_eq!(
+        [1, 2, 3].map(|id| run.actions("wp_typed", id).concat()),
+        [typed, typed, "fixed"]
+    );
     assert_eq!((run.report(), types()), (foreseen, types_before));
     assert!(!site.db.column("v", "wp_log").concat().contains("old!"));
     site.live(&["undo"]).exits(0);
@@ -239,13 +290,19 @@ fn unique_keys_follow_their_collation() {
             site.db.sql(&format!(
                 "INSERT INTO wp_{number}x VALUES (10{at}, '{at}-{taken}'), ({at}, '{at}-old!{at}')"
             ));
-            let clashes =
-                site.db.sql(&format!("SELECT COUNT(*) FROM wp_{number}x WHERE v = '{at}-{new}'"))
-                    == "1";
-            expected.push((format!("wp_{number}x"), at, if clashes { "skipped" } else { "fixed" }));
+            let clashes = site.db.sql(&format!(
+                "SELECT COUNT(*) FROM wp_{number}x WHERE v = '{at}-{new}'"
+            )) == "1";
+            expected.push((
+                format!("wp_{number}x"),
+                at,
+                if clashes { "skipped" } else { "fixed" },
+            ));
         }
     }
-    let run = site.through_both_stores(&["search-replace", "--pairs=pairs.csv"]).exits(3);
+    let run = site
+        .through_both_stores(&["search-replace", "--pairs=pairs.csv"])
+        .exits(3);
     for (table, id, action) in expected {
         assert_eq!(run.actions(&table, id), [action], "{table} {id}");
     }
@@ -268,10 +325,12 @@ fn a_dump_may_leave_out_invisible_columns_and_fold_the_prefix() {
 fn a_write_that_snapshot_isolation_refuses_is_tried_again() {
     let site = Site::new();
     site.add_posts(["old!"]);
-    site.db.sql("CREATE TABLE attempts (n INT) ENGINE=MyISAM;
+    site.db.sql(
+        "CREATE TABLE attempts (n INT) ENGINE=MyISAM;
         DELIMITER //
         CREATE TRIGGER refuse BEFORE UPDATE ON wp_posts FOR EACH ROW BEGIN INSERT INTO attempts VALUES (1);
-        IF (SELECT COUNT(*) FROM attempts) < 3 THEN SIGNAL SQLSTATE 'HY000' SET MYSQL_ERRNO = 1020; END IF; END//");
+        IF (SELECT COUNT(*) FROM attempts) < 3 THEN SIGNAL SQLSTATE 'HY000' SET MYSQL_ERRNO = 1020; END IF; END//",
+    );
     assert_eq!(site.live(&REPLACE).exits(0).report().len(), 1);
     assert_eq!(site.posts(), ["new"]);
 }
@@ -297,8 +356,13 @@ fn db_host_leads_where_mysqli_goes() {
     .unwrap();
     assert_eq!(by_socket, [true, true, true, false, false]);
     for (host, by_socket) in hosts.iter().zip(by_socket) {
-        site.write("wp-config.php", format!("<?php ini_set('mysqli.default_socket', '{socket}');
-            define('DB_NAME', '{name}'); define('DB_USER', '{name}'); define('DB_PASSWORD', ''); define('DB_HOST', '{host}');"));
+        site.write(
+            "wp-config.php",
+            format!(
+                "<?php ini_set('mysqli.default_socket', '{socket}');
+            define('DB_NAME', '{name}'); define('DB_USER', '{name}'); define('DB_PASSWORD', ''); define('DB_HOST', '{host}');"
+            ),
+        );
         site.run(&REPLACE).exits(i32::from(!by_socket));
     }
 }
@@ -361,7 +425,9 @@ fn bedrock_writes_to_the_database_that_php_would_use() {
         format!("DATABASE_URL=mysql://u@127.0.0.1:{port}/{meant}"),
     ] {
         site.write(".env.local", local);
-        site.run(&arguments).exits(0).says(&format!("in the database {meant} at"));
+        site.run(&arguments)
+            .exits(0)
+            .says(&format!("in the database {meant} at"));
         assert_eq!(
             (site.posts(), other.column("post_content", "wp_posts")),
             (vec!["old!".into()], vec!["new".into()])
@@ -370,7 +436,10 @@ fn bedrock_writes_to_the_database_that_php_would_use() {
     }
     site.environment = vec![("WP_ENV", "odd".into())];
     site.write(".env.local", "WP_ENV=staging");
-    site.run(&arguments).exits(1).says("cannot tell DB_NAME").says("condition");
+    site.run(&arguments)
+        .exits(1)
+        .says("cannot tell DB_NAME")
+        .says("condition");
 }
 
 #[test]
@@ -378,12 +447,20 @@ fn a_constant_in_doubt_is_not_used_and_evaluated_code_is_read() {
     let mut site = Site::new();
     site.upload(&["2019/03/a.pdf"]);
     site.add_posts(["/wp-content/uploads/2019/03/a.pdf"]);
-    site.write_config("if ($_SERVER['HTTP_HOST'] == 'staging.test') { define('WP_HOME', 'https://staging.test'); define('WP_SITEURL', 'https://staging.test'); }
-        if ($extra = getenv_docker('WORDPRESS_CONFIG_EXTRA', '')) { eval($extra); }");
+    site.write_config(
+        "if ($_SERVER['HTTP_HOST'] == 'staging.test') { define('WP_HOME', 'https://staging.test'); define('WP_SITEURL', 'https://staging.test'); }
+        if ($extra = getenv_docker('WORDPRESS_CONFIG_EXTRA', '')) { eval($extra); }",
+    );
     site.environment = vec![(
         "WORDPRESS_CONFIG_EXTRA",
         "define('WP_CONTENT_URL', 'https://old.example.org/app');".into(),
     )];
-    site.run(&["links"]).exits(0).says("WP_HOME in").says("is not used");
-    assert_eq!(site.posts(), ["https://old.example.org/app/uploads/2019/03/a.pdf"]);
+    site.run(&["links"])
+        .exits(0)
+        .says("WP_HOME in")
+        .says("is not used");
+    assert_eq!(
+        site.posts(),
+        ["https://old.example.org/app/uploads/2019/03/a.pdf"]
+    );
 }

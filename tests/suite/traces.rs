@@ -18,7 +18,11 @@ fn check_links(site: &Site, more: &[&str], cases: &[(&str, &str)]) {
     for ((old, new), post) in cases.iter().zip(site.posts()) {
         assert_eq!(
             post,
-            if new.is_empty() { image(old) } else { image(&format!("{UPLOADS}/{new}")) },
+            if new.is_empty() {
+                image(old)
+            } else {
+                image(&format!("{UPLOADS}/{new}"))
+            },
             "{old}"
         );
     }
@@ -65,11 +69,20 @@ fn a_named_host_may_have_any_layout() {
         &[hosts],
         &[
             ("https://blog.files.wordpress.com/2021/07/bay.jpg", bay),
-            ("https://i2.wp.com/old.example.org/wp-content/uploads/2021/07/bay.jpg", bay),
-            ("https://i1.wp.com/former.example/wp-content/uploads/2021/07/bay.jpg", bay),
+            (
+                "https://i2.wp.com/old.example.org/wp-content/uploads/2021/07/bay.jpg",
+                bay,
+            ),
+            (
+                "https://i1.wp.com/former.example/wp-content/uploads/2021/07/bay.jpg",
+                bay,
+            ),
             ("http://3.bp.blogspot.com/-aB/cD/s1600/bay.jpg", bay),
             ("http://3.bp.blogspot.com/-aB/cD/s1600/logo.png", ""),
-            ("https://i0.wp.com/stranger.example/wp-content/uploads/2021/07/bay.jpg", ""),
+            (
+                "https://i0.wp.com/stranger.example/wp-content/uploads/2021/07/bay.jpg",
+                "",
+            ),
             ("https://former.example/wp-content/themes/a/bay.jpg", ""),
             ("https://former.example/2021/07/bay/", ""),
         ],
@@ -105,7 +118,11 @@ fn other_formats_and_mangled_names() {
         ("six-30x20.jpg", "a/six-rotated.jpg"),
     ];
     let cases = cases.map(|(name, new)| (format!("{UPLOADS}/a/{name}"), new));
-    check_links(&site, &[], &cases.each_ref().map(|(old, new)| (old.as_str(), *new)));
+    check_links(
+        &site,
+        &[],
+        &cases.each_ref().map(|(old, new)| (old.as_str(), *new)),
+    );
 }
 
 #[test]
@@ -124,18 +141,34 @@ fn the_librarys_own_paths() {
         "2017/12c.jpg",
         "2017/12/01093015/d.jpg",
     ];
-    let left = ["2017/12/e.jpg", "sites/4/2017/12/e.jpg", "/srv/uploads/2016/01/a.jpg"];
+    let left = [
+        "2017/12/e.jpg",
+        "sites/4/2017/12/e.jpg",
+        "/srv/uploads/2016/01/a.jpg",
+    ];
     for (id, path) in (100..).zip(wrong.iter().chain(&left)) {
         site.add_attachment(id, path);
     }
     assert_eq!(
-        site.live(&["media", "audit", LINKS[1]]).file("report.csv").matches("a wrong path").count(),
+        site.live(&["media", "audit", LINKS[1]])
+            .file("report.csv")
+            .matches("a wrong path")
+            .count(),
         4
     );
     site.through_both_stores(&LINKS).exits(0);
     assert_eq!(
         site.meta("_wp_attached_file"),
-        [&["2017/12/a.jpg", "2017/12/b.jpg", "2017/12/c.jpg", "2017/12/d.jpg"][..], &left].concat()
+        [
+            &[
+                "2017/12/a.jpg",
+                "2017/12/b.jpg",
+                "2017/12/c.jpg",
+                "2017/12/d.jpg"
+            ][..],
+            &left
+        ]
+        .concat()
     );
 }
 
@@ -163,7 +196,15 @@ fn base64_is_found_at_every_alignment_and_a_token_is_left() {
     site.add_meta(1, "ct_builder_shortcodes", &values(HOME)[1]);
     site.set_option("licence", &values(HOME)[0]);
     assert_eq!(
-        site.live(&["move", HOME, NEW, "--base64=marked", "--dry-run", "--format=count"]).stdout,
+        site.live(&[
+            "move",
+            HOME,
+            NEW,
+            "--base64=marked",
+            "--dry-run",
+            "--format=count"
+        ])
+        .stdout,
         "2\n"
     );
     site.through_both_stores(&["move", HOME, NEW])
@@ -171,7 +212,8 @@ fn base64_is_found_at_every_alignment_and_a_token_is_left() {
         .says("--base64 all")
         .says("Oxygen signs");
     assert_eq!(site.posts(), [values(NEW), vec![token, binary]].concat());
-    site.through_both_stores(&["move", HOME, NEW, "--base64=all"]).exits(0);
+    site.through_both_stores(&["move", HOME, NEW, "--base64=all"])
+        .exits(0);
     assert_eq!(site.option("licence"), values(NEW)[0]);
 }
 
@@ -218,12 +260,20 @@ fn what_no_reader_sees_is_counted_apart() {
     site.set_option("_transient_feed", &gone("cached"));
     site.db.sql("UPDATE wp_posts SET post_type = 'revision' WHERE ID = 2; UPDATE wp_posts SET post_status = 'trash' WHERE ID = 3");
     let run = site.live(&[&LINKS[..], &["--format=json"]].concat());
-    assert_eq!([&run.json()["totals"]["missing"], &run.json()["background"]["missing"]], [4, 3]);
+    assert_eq!(
+        [
+            &run.json()["totals"]["missing"],
+            &run.json()["background"]["missing"]
+        ],
+        [4, 3]
+    );
     assert_eq!(run.report().len(), 4);
     let page = run.file("report.html");
     assert!(
         page.contains("seen.pdf")
-            && !["revised", "trashed", "cached.pdf"].iter().any(|name| page.contains(name))
+            && !["revised", "trashed", "cached.pdf"]
+                .iter()
+                .any(|name| page.contains(name))
     );
 }
 
@@ -232,7 +282,9 @@ fn a_new_users_slips_get_an_answer() {
     let mut site = Site::new();
     site.add_network(&[]);
     site.add_posts(["one cat, two cats"]);
-    site.live(&["search-replace", "Cat", "dog"]).exits(0).says("--ignore-case");
+    site.live(&["search-replace", "Cat", "dog"])
+        .exits(0)
+        .says("--ignore-case");
     let with_slash = format!("{HOME}/");
     site.live(&[
         "search-replace",
@@ -246,11 +298,16 @@ fn a_new_users_slips_get_an_answer() {
     .says("would become https://new.example.compage")
     .says("wpmend move")
     .says("to be made");
-    site.run(&["links", "--db", "site.sql"]).exits(2).says("wpmend links --dump site.sql");
+    site.run(&["links", "--db", "site.sql"])
+        .exits(2)
+        .says("wpmend links --dump site.sql");
     site.live(&["undo", "--backup-dir=absent"])
         .exits(1)
         .says(&site.path("absent").display().to_string());
-    site.on_dump(b"<<<<<<< HEAD\n-- dump\n", &["serialized"]).0.exits(1).says("merge conflict");
+    site.on_dump(b"<<<<<<< HEAD\n-- dump\n", &["serialized"])
+        .0
+        .exits(1)
+        .says("merge conflict");
     site.environment = vec![("WP_CLI_SEARCH_REPLACE_LOG_PREFIXES", "- ,+ ".into())];
     site.live(&["search-replace", "cat", "dog", "--log", "--verbose"])
         .says("\n+ one dog, two dogs\n")

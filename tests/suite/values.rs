@@ -26,7 +26,13 @@ fn a_far_server_keeps_back_no_row_that_matches() {
         INSERT INTO wp_wide VALUES (1, 1, '{HOME}', NULL), (1, 2, NULL, '{HOME}'), (2, 1, 'plain', NULL);
         INSERT INTO wp_postmeta (post_id, meta_value) SELECT a.ID, REPEAT('plain ', 500) FROM wp_posts a, wp_posts b WHERE b.ID <= 12"
     ));
-    let replace = ["search-replace", HOME, NEW, "--batch-size=50", "--format=json"];
+    let replace = [
+        "search-replace",
+        HOME,
+        NEW,
+        "--batch-size=50",
+        "--format=json",
+    ];
     let near = site.live(&[&replace[..], &["--dry-run"]].concat());
     let (url, received) = crate::support::relay::far_away(&site.db);
     let far = site.run(&[&replace[..], &["--dry-run", "--db", &url]].concat());
@@ -36,7 +42,10 @@ fn a_far_server_keeps_back_no_row_that_matches() {
     // The plain rows alone have 21 MB.
     assert!(received.load(std::sync::atomic::Ordering::Relaxed) < 5_000_000);
     site.run(&[&replace[..], &["--db", &url]].concat()).exits(0);
-    assert_eq!(site.posts(), Vec::from_iter(cases.iter().map(|[_, new]| new.clone())));
+    assert_eq!(
+        site.posts(),
+        Vec::from_iter(cases.iter().map(|[_, new]| new.clone()))
+    );
 }
 
 #[test]
@@ -67,12 +76,23 @@ fn the_shared_cases_pass_through_both_stores() {
 fn the_faults_of_other_tools_through_both_stores() {
     let enclosure = |url: &str| format!("{url}/a.mp3\n9\naudio/mpeg\n{}", serialized(url));
     let cycle = |url: &str| {
-        format!("O:4:\"Gone\":2:{{s:7:\"\0Gone\0u\";s:{}:\"{url}\";s:4:\"self\";r:1;}}", url.len())
+        format!(
+            "O:4:\"Gone\":2:{{s:7:\"\0Gone\0u\";s:{}:\"{url}\";s:4:\"self\";r:1;}}",
+            url.len()
+        )
     };
-    let session =
-        |url: &str| format!("user|i:3;back|s:{}:\"{url}\";cart|{}", url.len(), serialized(url));
+    let session = |url: &str| {
+        format!(
+            "user|i:3;back|s:{}:\"{url}\";cart|{}",
+            url.len(),
+            serialized(url)
+        )
+    };
     let shortcode = |url: &str| {
-        format!("[map data=\"{{&quot;u&quot;:&quot;{}&quot;}}\"]", url.replace('/', "\\/"))
+        format!(
+            "[map data=\"{{&quot;u&quot;:&quot;{}&quot;}}\"]",
+            url.replace('/', "\\/")
+        )
     };
     let pairs = [enclosure, cycle, session, shortcode]
         .map(|value: fn(&str) -> String| (value(HOME), value(NEW)));
@@ -87,9 +107,14 @@ fn the_faults_of_other_tools_through_both_stores() {
     ];
     let site = Site::new();
     site.add_posts(
-        left.iter().chain(pairs.iter().map(|(old, _)| old)).map(String::as_str).chain([divi.0]),
+        left.iter()
+            .chain(pairs.iter().map(|(old, _)| old))
+            .map(String::as_str)
+            .chain([divi.0]),
     );
-    let run = site.through_both_stores(&["search-replace", HOME, NEW]).exits(3);
+    let run = site
+        .through_both_stores(&["search-replace", HOME, NEW])
+        .exits(3);
     assert_eq!(
         site.posts(),
         left.iter()
@@ -98,12 +123,18 @@ fn the_faults_of_other_tools_through_both_stores() {
             .chain([divi.1])
             .collect::<Vec<_>>()
     );
-    assert_eq!([1, 2, 3].map(|id| run.actions("wp_posts", id).concat()), ["skipped"; 3]);
+    assert_eq!(
+        [1, 2, 3].map(|id| run.actions("wp_posts", id).concat()),
+        ["skipped"; 3]
+    );
 }
 
 #[test]
 fn random_nestings_become_what_php_makes_of_the_new_url() {
-    for (old, new) in [(HOME, NEW), ("https://old.example.org/a/b", "http://n.test")] {
+    for (old, new) in [
+        (HOME, NEW),
+        ("https://old.example.org/a/b", "http://n.test"),
+    ] {
         for [before, after] in nestings(1, 2000, [old, new]) {
             assert_eq!(replaced(&before, old, new), after, "from {before}");
             assert_eq!(replaced(&before, "https://absent.example.org", new), before);
@@ -127,7 +158,10 @@ fn random_nestings_through_both_stores_by_each_rule() {
             ],
         ),
         ([HOME, NEW], &["move", HOME, NEW]),
-        ([&broken, &mended], &["links", "--uploads=wp-content/uploads"]),
+        (
+            [&broken, &mended],
+            &["links", "--uploads=wp-content/uploads"],
+        ),
     ] {
         let (site, cases) = (Site::new(), nestings(50_000, 300, texts));
         site.upload(&["2019/03/cat.jpg"]);
@@ -149,24 +183,53 @@ fn php_reads_back_any_replacement_in_any_layer() {
     let stored = serialized(&serde_json::json!({"inner": serialized("<OLD>")}).to_string());
     let outer: Vec<[String; 1]> = php(
         "unserialize.php",
-        &texts.iter().map(|new| replaced(&stored, "OLD", new)).collect::<Vec<_>>(),
+        &texts
+            .iter()
+            .map(|new| replaced(&stored, "OLD", new))
+            .collect::<Vec<_>>(),
     );
     let inner: Vec<Value> = outer
         .iter()
         .map(|[json]| serde_json::from_str::<Value>(json).unwrap()["inner"].clone())
         .collect();
     let read: Vec<[String; 1]> = php("unserialize.php", &inner);
-    assert_eq!(read, texts.iter().map(|new| [format!("<{new}>")]).collect::<Vec<_>>());
+    assert_eq!(
+        read,
+        texts
+            .iter()
+            .map(|new| [format!("<{new}>")])
+            .collect::<Vec<_>>()
+    );
 }
 
 #[test]
 fn a_replacement_takes_the_spelling_around_it() {
     for (value, old, new, expected) in [
         ("<p>Q&amp;A</p>", "Q&A", "R&D", "<p>R&amp;D</p>"),
-        ("<a href=\"?a=1&#038;b=2\">", "a=1&b", "x=1&y=2&z", "<a href=\"?x=1&#038;y=2&#038;z=2\">"),
-        ("<img alt=\"Acme\"> Acme", "Acme", "\"A\"", "<img alt=\"&quot;A&quot;\"> \"A\""),
-        ("&#109;e&#64;old.test", "me@old.test", "me@new.test", "&#109;e&#64;new.test"),
-        (r#"{"a":"caf\u00e9"}"#, "café", "thé ü", r#"{"a":"th\u00e9 \u00fc"}"#),
+        (
+            "<a href=\"?a=1&#038;b=2\">",
+            "a=1&b",
+            "x=1&y=2&z",
+            "<a href=\"?x=1&#038;y=2&#038;z=2\">",
+        ),
+        (
+            "<img alt=\"Acme\"> Acme",
+            "Acme",
+            "\"A\"",
+            "<img alt=\"&quot;A&quot;\"> \"A\"",
+        ),
+        (
+            "&#109;e&#64;old.test",
+            "me@old.test",
+            "me@new.test",
+            "&#109;e&#64;new.test",
+        ),
+        (
+            r#"{"a":"caf\u00e9"}"#,
+            "café",
+            "thé ü",
+            r#"{"a":"th\u00e9 \u00fc"}"#,
+        ),
         (r#"{"a":"\u006fld"}"#, "old", "new", r#"{"a":"new"}"#),
         (
             r#"<!-- wp:a {"b":"OLD"} /-->"#,
@@ -180,7 +243,12 @@ fn a_replacement_takes_the_spelling_around_it() {
             "new.test/sub",
             "?to=https%3a%2f%2fnew.test%2fsub%2fa",
         ),
-        ("https://old.test/a%20b", "old.test", "new.test/sub", "https://new.test/sub/a%20b"),
+        (
+            "https://old.test/a%20b",
+            "old.test",
+            "new.test/sub",
+            "https://new.test/sub/a%20b",
+        ),
         ("/caf%C3%A9/", "/café/", "/thé/", "/th%C3%A9/"),
         (
             "u=https%253A%252F%252Fold.test",
@@ -195,7 +263,12 @@ fn a_replacement_takes_the_spelling_around_it() {
             "go('https:\\/\\/n.test\\/a')",
         ),
         // A search that spells out an escape, or crosses syntax, works as a plain replace would.
-        (r#"{"u":"http:\/\/old"}"#, r"http:\/\/old", r"https:\/\/new", r#"{"u":"https:\/\/new"}"#),
+        (
+            r#"{"u":"http:\/\/old"}"#,
+            r"http:\/\/old",
+            r"https:\/\/new",
+            r#"{"u":"https:\/\/new"}"#,
+        ),
         ("a &amp; b", "&amp;", "and", "a and b"),
         (
             r#"<!-- wp:a {"id":12} -->"#,
@@ -209,7 +282,12 @@ fn a_replacement_takes_the_spelling_around_it() {
             "<a rel=\"n\" href=\"https:",
             "<a rel=\"n\" href=\"https://x\">y</a>",
         ),
-        ("/%category%/ LIKE '%dev.test'", "dev.test", "x", "/%category%/ LIKE '%x'"),
+        (
+            "/%category%/ LIKE '%dev.test'",
+            "dev.test",
+            "x",
+            "/%category%/ LIKE '%x'",
+        ),
         ("old \\ud83c old", "old", "new", "new \\ud83c new"),
         // Part of an escape is not text.
         (r#"["a\nation"]"#, "nation", "x", r#"["a\nation"]"#),
@@ -222,18 +300,34 @@ fn a_replacement_takes_the_spelling_around_it() {
 
 #[test]
 fn what_would_corrupt_a_value_is_left_with_its_reason() {
-    let in_json = serde_json::json!([serialized("a&b")]).to_string().replace('&', "\\u0026");
+    let in_json = serde_json::json!([serialized("a&b")])
+        .to_string()
+        .replace('&', "\\u0026");
     let wrapped = (0..40).fold("old".to_owned(), |inner, _| serialized(&inner));
     for (value, old, new, reason) in [
         (r#"{"a":1,"b":2}"#, "1,", "1", "would break"),
         (&in_json, "a\\u0026b", "c", "would break"),
-        ("a:2:{i:0;s:1:\"a\";i:1;s:1:\"b\";}", "\"a\"", "\"aa\"", "would break"),
-        ("#E-8_JTNDhttp://old.test", "http://old.test", "new", "would break"),
+        (
+            "a:2:{i:0;s:1:\"a\";i:1;s:1:\"b\";}",
+            "\"a\"",
+            "\"aa\"",
+            "would break",
+        ),
+        (
+            "#E-8_JTNDhttp://old.test",
+            "http://old.test",
+            "new",
+            "would break",
+        ),
         ("O:3:\"Old\":0:{}", "Old", "Newer", "class name"),
         (r#"{"old":1}"#, "old", "new", "key"),
         (&wrapped, "old", "new", "too deep"),
         (
-            &format!("{}s:3:\"old\";{}", "a:1:{i:0;".repeat(100_000), "}".repeat(100_000)),
+            &format!(
+                "{}s:3:\"old\";{}",
+                "a:1:{i:0;".repeat(100_000),
+                "}".repeat(100_000)
+            ),
             "old",
             "new",
             "too deep",
@@ -244,7 +338,12 @@ fn what_would_corrupt_a_value_is_left_with_its_reason() {
             "new",
             "too deep",
         ),
-        ("a:1:{i:0;s:99999999999999999999999:\"old\";}", "old", "new", "damaged"),
+        (
+            "a:1:{i:0;s:99999999999999999999999:\"old\";}",
+            "old",
+            "new",
+            "damaged",
+        ),
     ] {
         let result = replace_in_value(value.as_bytes(), old, new);
         assert!(
@@ -260,11 +359,18 @@ fn what_would_corrupt_a_value_is_left_with_its_reason() {
 #[test]
 fn serialized_mends_what_a_plain_replace_broke() {
     let (site, nested) = (Site::new(), |url: &str| {
-        serialized(&serialized(&format!("a{{content:\"x\";background:url({url})}}")))
+        serialized(&serialized(&format!(
+            "a{{content:\"x\";background:url({url})}}"
+        )))
     });
     let in_json = |url: &str| serialized(&serde_json::json!({"a": serialized(url)}).to_string());
-    let boxed =
-        |url: &str| format!("C:3:\"Box\":{}:{{{}}}", serialized(url).len(), serialized(url));
+    let boxed = |url: &str| {
+        format!(
+            "C:3:\"Box\":{}:{{{}}}",
+            serialized(url).len(),
+            serialized(url)
+        )
+    };
     let shapes: [&dyn Fn(&str) -> String; 4] = [&serialized, &nested, &in_json, &boxed];
     let left = [
         "a:2:{i:0;s:9:\"a\";i:1;s:7:\"b\";i:1;s:9:\"c\";}",
@@ -273,11 +379,17 @@ fn serialized_mends_what_a_plain_replace_broke() {
         "<pre>s:3:\"quoted\";</pre>",
     ]
     .map(str::to_owned);
-    site.add_posts(left.iter().cloned().chain(shapes.map(|shape| shape(HOME).replace(HOME, NEW))));
+    site.add_posts(
+        left.iter()
+            .cloned()
+            .chain(shapes.map(|shape| shape(HOME).replace(HOME, NEW))),
+    );
     let run = site.through_both_stores(&["serialized"]).exits(3);
     assert_eq!(
         site.posts(),
-        left.into_iter().chain(shapes.map(|shape| shape(NEW))).collect::<Vec<_>>()
+        left.into_iter()
+            .chain(shapes.map(|shape| shape(NEW)))
+            .collect::<Vec<_>>()
     );
     assert_eq!(
         [1, 2, 3, 4].map(|id| run.actions("wp_posts", id).concat()),
@@ -334,9 +446,17 @@ fn serialized_never_mends_to_a_value_that_php_did_not_make() {
         .map(|line| line["key"].clone())
         .collect();
     for ((id, post), [_, after]) in (1..).zip(site.posts()).zip(&cases) {
-        assert!(post == *after || left.contains(&id.to_string()), "{post}\n{after}");
+        assert!(
+            post == *after || left.contains(&id.to_string()),
+            "{post}\n{after}"
+        );
     }
-    assert!(left.len() * 200 < cases.len(), "{} of {} were left", left.len(), cases.len());
+    assert!(
+        left.len() * 200 < cases.len(),
+        "{} of {} were left",
+        left.len(),
+        cases.len()
+    );
 }
 
 #[test]
@@ -410,7 +530,10 @@ fn no_soup_of_syntax_crashes_a_rule_or_loses_a_match() {
     let soups: Vec<String> = soups(4, 20_000, &pieces).collect();
     for soup in &soups {
         let result = replace_in_value(soup.as_bytes(), "OLD", "NEWER");
-        let left = String::from_utf8(result.value).unwrap().matches("OLD").count();
+        let left = String::from_utf8(result.value)
+            .unwrap()
+            .matches("OLD")
+            .count();
         assert!(
             left <= result.skipped.len()
                 || soup.contains("[vc_raw_html]")
@@ -437,9 +560,19 @@ fn no_soup_of_syntax_crashes_a_rule_or_loses_a_match() {
         &["serialized"],
         &["media", "audit"],
         &["search-replace", "OLD", "x", "--keys"],
-        &["search-replace", "D.{0,4}|^|é", "<$0\"", "--regex", "--keys"],
+        &[
+            "search-replace",
+            "D.{0,4}|^|é",
+            "<$0\"",
+            "--regex",
+            "--keys",
+        ],
     ] {
         let (run, _) = site.on_dump(&dump, arguments);
-        assert!(matches!(run.status, Some(0 | 3)), "{arguments:?}: {}", run.stderr);
+        assert!(
+            matches!(run.status, Some(0 | 3)),
+            "{arguments:?}: {}",
+            run.stderr
+        );
     }
 }

@@ -46,11 +46,17 @@ pub fn parse(html: &str) -> Result<RcDom, TooDeep> {
 
 /// Empty for what is no element.
 pub fn name(node: &Handle) -> &str {
-    if let NodeData::Element { name, .. } = &node.data { &name.local } else { "" }
+    if let NodeData::Element { name, .. } = &node.data {
+        &name.local
+    } else {
+        ""
+    }
 }
 
 pub fn attribute(node: &Handle, wanted: &str) -> Option<String> {
-    let NodeData::Element { attrs, .. } = &node.data else { return None };
+    let NodeData::Element { attrs, .. } = &node.data else {
+        return None;
+    };
     attrs
         .borrow()
         .iter()
@@ -59,8 +65,11 @@ pub fn attribute(node: &Handle, wanted: &str) -> Option<String> {
 }
 
 pub fn has_class(node: &Handle, wanted: &[&str]) -> bool {
-    attribute(node, "class")
-        .is_some_and(|classes| classes.split_whitespace().any(|class| wanted.contains(&class)))
+    attribute(node, "class").is_some_and(|classes| {
+        classes
+            .split_whitespace()
+            .any(|class| wanted.contains(&class))
+    })
 }
 
 pub fn children(node: &Handle) -> Vec<Handle> {
@@ -96,8 +105,10 @@ pub fn label(node: &Handle) -> String {
 
 pub fn source(node: &Handle) -> String {
     let mut bytes = Vec::new();
-    let options =
-        SerializeOpts { traversal_scope: TraversalScope::IncludeNode, ..SerializeOpts::default() };
+    let options = SerializeOpts {
+        traversal_scope: TraversalScope::IncludeNode,
+        ..SerializeOpts::default()
+    };
     html5ever::serialize(&mut bytes, &SerializableHandle::from(node.clone()), options)
         .expect("writing to memory cannot fail");
     String::from_utf8_lossy(&bytes).into_owned()
@@ -113,8 +124,10 @@ pub fn runs_script(url: &str) -> bool {
 
 /// The first of these attributes that has an address which runs no script.
 pub fn address(node: &Handle, names: &[&str]) -> Option<String> {
-    let mut values =
-        names.iter().filter_map(|name| attribute(node, name)).map(|url| url.trim().to_owned());
+    let mut values = names
+        .iter()
+        .filter_map(|name| attribute(node, name))
+        .map(|url| url.trim().to_owned());
     values.find(|url| !url.is_empty() && url != "about:blank" && !runs_script(url))
 }
 

@@ -9,8 +9,12 @@ use super::dom::{self, TooDeep};
 use super::reader::{Reader, Style};
 use crate::content::tree::{Image, Inline, Link, Node, Player};
 
-const GALLERIES: [&str; 4] =
-    ["gallery", "wp-block-gallery", "tiled-gallery", "wp-block-jetpack-tiled-gallery"];
+const GALLERIES: [&str; 4] = [
+    "gallery",
+    "wp-block-gallery",
+    "tiled-gallery",
+    "wp-block-jetpack-tiled-gallery",
+];
 
 pub(super) fn image(node: &Handle, link: Option<Link>) -> Option<Image> {
     let src = dom::address(node, &["data-lazy-src", "data-src", "src"])?;
@@ -26,7 +30,11 @@ pub(super) fn image(node: &Handle, link: Option<Link>) -> Option<Image> {
 pub(super) fn background(node: &Handle) -> Option<Node> {
     let style = dom::attribute(node, "style")?;
     let (declaration, rest) = style.split_once("url(")?;
-    let src = rest.split(')').next()?.trim_matches(['"', '\'', ' ']).to_owned();
+    let src = rest
+        .split(')')
+        .next()?
+        .trim_matches(['"', '\'', ' '])
+        .to_owned();
     let is_shown_again = dom::descendants(node)
         .take(8)
         .any(|inner| dom::attribute(&inner, "src").as_ref() == Some(&src));
@@ -34,7 +42,12 @@ pub(super) fn background(node: &Handle) -> Option<Node> {
         && !src.is_empty()
         && !dom::runs_script(&src)
         && !is_shown_again)
-        .then(|| Node::Image(Image { src, ..Image::default() }))
+        .then(|| {
+            Node::Image(Image {
+                src,
+                ..Image::default()
+            })
+        })
 }
 
 fn chart(url: &str) -> Option<Node> {
@@ -52,7 +65,9 @@ fn chart(url: &str) -> Option<Node> {
 fn player(node: &Handle) -> Option<Node> {
     let tags = std::iter::once(node.clone())
         .chain(dom::descendants(node).filter(|inner| dom::name(inner) == "source"));
-    let sources: Vec<String> = tags.filter_map(|tag| dom::address(&tag, &["src"])).collect();
+    let sources: Vec<String> = tags
+        .filter_map(|tag| dom::address(&tag, &["src"]))
+        .collect();
     let player = Player {
         is_video: dom::name(node) == "video",
         poster: dom::address(node, &["poster"]),
@@ -65,7 +80,10 @@ fn player(node: &Handle) -> Option<Node> {
 fn file(node: &Handle) -> Option<Node> {
     let (anchor, link) =
         dom::descendants(node).find_map(|inner| dom::link(&inner).map(|link| (inner, link)))?;
-    Some(Node::File { href: link.href, label: dom::label(&anchor) })
+    Some(Node::File {
+        href: link.href,
+        label: dom::label(&anchor),
+    })
 }
 
 /// Datawrapper's `div`, whose other content only stands in for the chart.
@@ -75,10 +93,14 @@ fn chart_inside(node: &Handle) -> Option<Node> {
             || dom::has_class(inner, &["datawrapper-fallback"])
     };
     let children = node.children.borrow();
-    let is_only_chart = children.iter().all(|child| is_own(child) || dom::name(child).is_empty())
+    let is_only_chart = children
+        .iter()
+        .all(|child| is_own(child) || dom::name(child).is_empty())
         && dom::label(node).is_empty();
     let scripts = children.iter().filter(|child| dom::name(child) == "script");
-    let found = scripts.into_iter().find_map(|script| chart(&dom::address(script, &["src"])?));
+    let found = scripts
+        .into_iter()
+        .find_map(|script| chart(&dom::address(script, &["src"])?));
     found.filter(|_| is_only_chart)
 }
 
@@ -101,7 +123,10 @@ impl Reader {
             "img" => image(node, style.link.clone()).map_or_else(unread, Node::Image),
             "audio" | "video" => player(node).unwrap_or_else(unread),
             "iframe" => match dom::address(node, &["data-src", "src"]) {
-                Some(url) => chart(&url).unwrap_or(Node::Embed { url, caption: Vec::new() }),
+                Some(url) => chart(&url).unwrap_or(Node::Embed {
+                    url,
+                    caption: Vec::new(),
+                }),
                 None => unread(),
             },
             "script" if self.has_chart && dom::text(node).contains("datawrapper") => {
@@ -112,9 +137,10 @@ impl Reader {
                     .and_then(|url| chart(&url))
                     .map(|chart| vec![chart]));
             }
-            "a" if has_class(&["wp-block-button__link"]) => {
-                Node::Button { label: dom::label(node), link: dom::link(node) }
-            }
+            "a" if has_class(&["wp-block-button__link"]) => Node::Button {
+                label: dom::label(node),
+                link: dom::link(node),
+            },
             "div" if has_class(&["wp-block-file"]) => return Ok(file(node).map(|file| vec![file])),
             "div" | "figure" | "ul" if has_class(&GALLERIES) => {
                 return self.gallery(node, style).map(Some);
@@ -150,7 +176,10 @@ impl Reader {
         for element in captions {
             caption.extend(self.inlines(
                 &element,
-                &Style { link: None, ..style.clone() },
+                &Style {
+                    link: None,
+                    ..style.clone()
+                },
                 &mut body,
             )?);
         }
@@ -187,9 +216,10 @@ impl Reader {
         while let Some(next) = waiting.pop() {
             match next {
                 Node::Image(image) => images.push(image),
-                Node::Gallery { images: inner, caption } if caption.is_empty() => {
-                    images.extend(inner)
-                }
+                Node::Gallery {
+                    images: inner,
+                    caption,
+                } if caption.is_empty() => images.extend(inner),
                 Node::List { items, .. } => waiting.extend(items.into_iter().flatten().rev()),
                 other => others.push(other),
             }

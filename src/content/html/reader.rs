@@ -79,8 +79,15 @@ impl Flow {
     pub fn end_paragraph(&mut self) {
         let ended = std::mem::take(self);
         self.nodes = ended.nodes;
-        if ended.line.iter().any(|inline| !inline.text.trim().is_empty()) {
-            self.nodes.push(Node::Text { heading: ended.heading, inlines: ended.line });
+        if ended
+            .line
+            .iter()
+            .any(|inline| !inline.text.trim().is_empty())
+        {
+            self.nodes.push(Node::Text {
+                heading: ended.heading,
+                inlines: ended.line,
+            });
         }
     }
 
@@ -175,7 +182,11 @@ pub struct Reader {
 }
 
 fn marks_of(node: &Handle) -> Marks {
-    let style = || dom::attribute(node, "style").unwrap_or_default().replace(' ', "");
+    let style = || {
+        dom::attribute(node, "style")
+            .unwrap_or_default()
+            .replace(' ', "")
+    };
     match dom::name(node) {
         "b" | "strong" => Marks::STRONG,
         "cite" | "dfn" | "em" | "i" | "var" => Marks::EMPHASIS,
@@ -230,7 +241,14 @@ impl Reader {
     /// These as a body of their own.
     pub fn body(&mut self, nodes: &[Handle], style: &Style) -> Result<Vec<Node>, TooDeep> {
         let mut flow = Flow::default();
-        self.each(nodes, &Style { heading: None, ..style.clone() }, &mut flow)?;
+        self.each(
+            nodes,
+            &Style {
+                heading: None,
+                ..style.clone()
+            },
+            &mut flow,
+        )?;
         Ok(flow.finish())
     }
 
@@ -249,7 +267,14 @@ impl Reader {
             };
             flow.pending_breaks = 1;
             for Inline { text, marks, link } in inlines {
-                flow.add_word(&text, &Style { marks, link, ..Style::default() });
+                flow.add_word(
+                    &text,
+                    &Style {
+                        marks,
+                        link,
+                        ..Style::default()
+                    },
+                );
             }
         }
         Ok(flow.line)
@@ -272,7 +297,10 @@ impl Reader {
             }
             return Ok(());
         }
-        let mut inner = Style { marks: style.marks.with(marks_of(node)), ..style.clone() };
+        let mut inner = Style {
+            marks: style.marks.with(marks_of(node)),
+            ..style.clone()
+        };
         match name.as_bytes() {
             b"br" => flow.add_br(
                 style.line_breaks == LineBreaks::Paragraphs
@@ -283,7 +311,8 @@ impl Reader {
                 inner.link = dom::link(node).or(inner.link);
                 self.children(node, &inner, flow)?;
                 if dom::attribute(node, "href").is_some_and(|href| dom::runs_script(&href)) {
-                    flow.nodes.push(Node::placeholder("html", "a", &dom::source(node)));
+                    flow.nodes
+                        .push(Node::placeholder("html", "a", &dom::source(node)));
                 }
             }
             b"q" => {
@@ -291,17 +320,30 @@ impl Reader {
                 self.children(node, &inner, flow)?;
                 flow.add_word("”", &inner);
             }
-            [b'h', level @ b'1'..=b'6'] => {
-                self.container(node, Style { heading: Some(level - b'0'), ..inner }, flow)?
-            }
-            b"dt" => self.container(
+            [b'h', level @ b'1'..=b'6'] => self.container(
                 node,
-                Style { marks: inner.marks.with(Marks::STRONG), ..inner },
+                Style {
+                    heading: Some(level - b'0'),
+                    ..inner
+                },
                 flow,
             )?,
-            b"pre" => {
-                self.container(node, Style { line_breaks: LineBreaks::Kept, ..inner }, flow)?
-            }
+            b"dt" => self.container(
+                node,
+                Style {
+                    marks: inner.marks.with(Marks::STRONG),
+                    ..inner
+                },
+                flow,
+            )?,
+            b"pre" => self.container(
+                node,
+                Style {
+                    line_breaks: LineBreaks::Kept,
+                    ..inner
+                },
+                flow,
+            )?,
             _ if WITHOUT_STRUCTURE.contains(&name) => {
                 flow.push(Node::placeholder(
                     if name == "form" { "form" } else { "html" },

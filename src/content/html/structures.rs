@@ -23,14 +23,20 @@ impl Reader {
                     .into_iter()
                     .partition(|child| dom::name(child) == "summary");
                 let summary = Vec::from_iter(summaries.iter().map(dom::label)).join(" ");
-                vec![Node::Details { summary, body: self.body(&rest, style)? }]
+                vec![Node::Details {
+                    summary,
+                    body: self.body(&rest, style)?,
+                }]
             }
             "hr" => vec![Node::Rule],
             "div" => {
                 if let Some(id) =
                     dom::attribute(node, "data-wpmend-pattern").and_then(|id| id.parse().ok())
                 {
-                    vec![Node::Pattern { id, body: self.body(&dom::children(node), style)? }]
+                    vec![Node::Pattern {
+                        id,
+                        body: self.body(&dom::children(node), style)?,
+                    }]
                 } else {
                     return Ok(carried(node).map(|carried| vec![carried]));
                 }
@@ -43,17 +49,24 @@ impl Reader {
         let mut items: Vec<Vec<Node>> = Vec::new();
         for child in dom::children(node) {
             let is_item = dom::name(&child) == "li";
-            let body =
-                self.body(&if is_item { dom::children(&child) } else { vec![child] }, style)?;
+            let body = self.body(
+                &if is_item {
+                    dom::children(&child)
+                } else {
+                    vec![child]
+                },
+                style,
+            )?;
             // Editors also put a nested list beside its item.
             match items.last_mut().filter(|_| !is_item) {
                 Some(last) => last.extend(body),
                 None => items.extend((!body.is_empty()).then_some(body)),
             }
         }
-        Ok(Vec::from_iter(
-            (!items.is_empty()).then(|| Node::List { is_ordered: dom::name(node) == "ol", items }),
-        ))
+        Ok(Vec::from_iter((!items.is_empty()).then(|| Node::List {
+            is_ordered: dom::name(node) == "ol",
+            items,
+        })))
     }
 
     fn quote(&mut self, node: &Handle, style: &Style) -> Result<Vec<Node>, TooDeep> {
@@ -91,10 +104,14 @@ impl Reader {
                 caption.extend(self.inlines(&part, style, &mut others)?);
                 continue;
             }
-            for row in dom::children(&part).iter().filter(|row| dom::name(row) == "tr") {
+            for row in dom::children(&part)
+                .iter()
+                .filter(|row| dom::name(row) == "tr")
+            {
                 let mut cells = Vec::new();
-                for cell in
-                    dom::children(row).iter().filter(|cell| matches!(dom::name(cell), "td" | "th"))
+                for cell in dom::children(row)
+                    .iter()
+                    .filter(|cell| matches!(dom::name(cell), "td" | "th"))
                 {
                     let span = |name| {
                         dom::attribute(cell, name)
@@ -130,7 +147,11 @@ fn code(node: &Handle) -> Vec<Node> {
     let named = |class: String| {
         class
             .split_whitespace()
-            .find_map(|class| class.strip_prefix("language-").or(class.strip_prefix("lang-")))
+            .find_map(|class| {
+                class
+                    .strip_prefix("language-")
+                    .or(class.strip_prefix("lang-"))
+            })
             .map(str::to_owned)
     };
     let language = classes
@@ -138,12 +159,18 @@ fn code(node: &Handle) -> Vec<Node> {
         .find_map(named)
         .or_else(|| dom::attribute(node, "lang"))
         .filter(|language| !language.is_empty());
-    let links = dom::descendants(node).filter_map(|inner| dom::link(&inner)).collect();
+    let links = dom::descendants(node)
+        .filter_map(|inner| dom::link(&inner))
+        .collect();
     let images = dom::descendants(node)
         .filter(|inner| dom::name(inner) == "img")
         .filter_map(|inner| super::media::image(&inner, None));
     (!code.trim().is_empty())
-        .then_some(Node::Code { code, language, links })
+        .then_some(Node::Code {
+            code,
+            language,
+            links,
+        })
         .into_iter()
         .chain(images.map(Node::Image))
         .collect()

@@ -53,7 +53,10 @@ fn document_id(catalogue: &Catalogue, kind: &str, id: impl std::fmt::Display) ->
 }
 
 fn reference(catalogue: &Catalogue, kind: &str, id: u64) -> Value {
-    object("reference", [("_ref", document_id(catalogue, kind, id).into())])
+    object(
+        "reference",
+        [("_ref", document_id(catalogue, kind, id).into())],
+    )
 }
 
 /// A draft is not there to be referred to until it is published.
@@ -66,7 +69,11 @@ fn post_reference(catalogue: &Catalogue, post: &Post) -> Value {
 }
 
 fn slug(text: &str) -> Value {
-    if text.is_empty() { Value::Null } else { object("slug", [("current", text.into())]) }
+    if text.is_empty() {
+        Value::Null
+    } else {
+        object("slug", [("current", text.into())])
+    }
 }
 
 fn term_type(term: &Term) -> &'static str {
@@ -96,11 +103,19 @@ impl Targets for Linker<'_> {
         let folder = if is_image { "images" } else { "files" };
         let path = format!(
             "{folder}/{}",
-            if self.catalogue.uploads.has_unique_name(&upload) { name } else { upload.path() }
+            if self.catalogue.uploads.has_unique_name(&upload) {
+                name
+            } else {
+                upload.path()
+            }
         );
         let value = format!(
             "{}@file://./{}",
-            if kind == AssetKind::Image { "image" } else { "file" },
+            if kind == AssetKind::Image {
+                "image"
+            } else {
+                "file"
+            },
             encoded_path(path.as_bytes())
         );
         self.assets.insert(path, upload);
@@ -182,7 +197,10 @@ impl<'a> Sanity<'a> {
             if self.redirected.insert(path.clone()) {
                 let redirect = object(
                     "redirect",
-                    [("from", path.into()), ("to", post_reference(self.catalogue, post))],
+                    [
+                        ("from", path.into()),
+                        ("to", post_reference(self.catalogue, post)),
+                    ],
                 );
                 self.write(
                     document_id(self.catalogue, "redirect", format!("{}-{at}", post.id)),
@@ -199,15 +217,25 @@ impl Format for Sanity<'_> {
         let catalogue = self.catalogue;
         let mut notes = std::mem::take(&mut document.notes);
         let Document { post, seo, .. } = &*document;
-        let mut linker = Linker { catalogue, assets: &mut self.assets, notes: &mut notes };
-        let mut writer = Writer { targets: &mut linker };
+        let mut linker = Linker {
+            catalogue,
+            assets: &mut self.assets,
+            notes: &mut notes,
+        };
+        let mut writer = Writer {
+            targets: &mut linker,
+        };
         let terms = |kind: &str| {
             let terms = document
                 .terms
                 .iter()
                 .map(|key| &catalogue.terms[key])
                 .filter(|term| term_type(term) == kind);
-            keyed(terms.map(|term| reference(catalogue, "term", term.id)).collect())
+            keyed(
+                terms
+                    .map(|term| reference(catalogue, "term", term.id))
+                    .collect(),
+            )
         };
         let seo_image = (!seo.image.is_empty()).then(|| writer.asset(&seo.image, AssetKind::Image));
         let seo = object(
@@ -224,7 +252,9 @@ impl Format for Sanity<'_> {
         let mut fields = group(&document.fields, &mut writer, catalogue, 1);
         self.schema.learn(&kind, &post.kind, &mut fields);
         let is_filled = |value: &Value, least: usize| {
-            value.as_object().is_some_and(|object| object.len() >= least)
+            value
+                .as_object()
+                .is_some_and(|object| object.len() >= least)
         };
         let mut value = object(
             &kind,
@@ -233,7 +263,10 @@ impl Format for Sanity<'_> {
                 ("title", json!(post.title)),
                 ("slug", slug(&plain(&post.slug))),
                 ("status", json!(post.status)),
-                ("hadPassword", json!(catalogue.index.protected.contains(&post.id))),
+                (
+                    "hadPassword",
+                    json!(catalogue.index.protected.contains(&post.id)),
+                ),
                 ("isFrontPage", json!(catalogue.is_front_page(post.id))),
                 ("publishedAt", json!(document.created)),
                 ("modifiedAt", json!(document.modified)),
@@ -241,16 +274,19 @@ impl Format for Sanity<'_> {
                 ("language", json!(document.language)),
                 (
                     "author",
-                    json!(catalogue.authors.contains_key(&post.author).then(|| reference(
-                        catalogue,
-                        "author",
-                        post.author
-                    ))),
+                    json!(
+                        catalogue
+                            .authors
+                            .contains_key(&post.author)
+                            .then(|| reference(catalogue, "author", post.author))
+                    ),
                 ),
                 (
                     "parent",
                     json!(
-                        catalogue.post(post.parent).map(|parent| post_reference(catalogue, parent))
+                        catalogue
+                            .post(post.parent)
+                            .map(|parent| post_reference(catalogue, parent))
                     ),
                 ),
                 ("categories", terms("category")),
@@ -258,16 +294,34 @@ impl Format for Sanity<'_> {
                 ("terms", terms("term")),
                 (
                     "featuredImage",
-                    json!(document.featured_image.as_ref().map(|image| writer.image(image))),
+                    json!(
+                        document
+                            .featured_image
+                            .as_ref()
+                            .map(|image| writer.image(image))
+                    ),
                 ),
                 ("seo", if is_filled(&seo, 2) { seo } else { Value::Null }),
-                ("acf", if is_filled(&fields, 1) { fields } else { Value::Null }),
+                (
+                    "acf",
+                    if is_filled(&fields, 1) {
+                        fields
+                    } else {
+                        Value::Null
+                    },
+                ),
             ],
         );
         value["body"] = writer.body(&document.body);
-        let draft = if catalogue.is_public(post) { "" } else { "drafts." };
-        if self.write(format!("{draft}{}", document_id(catalogue, "post", post.id)), value)?
-            > MAX_DOCUMENT_BYTES
+        let draft = if catalogue.is_public(post) {
+            ""
+        } else {
+            "drafts."
+        };
+        if self.write(
+            format!("{draft}{}", document_id(catalogue, "post", post.id)),
+            value,
+        )? > MAX_DOCUMENT_BYTES
         {
             notes.add(Action::Skipped, "the document is over Sanity's 4 MB, and will fail the import; shorten the post, or leave it out", "", "");
         }
@@ -303,8 +357,9 @@ impl Format for Sanity<'_> {
             .map(|term| (term.id, term))
             .collect();
         for term in terms.values() {
-            let parent =
-                terms.get(&term.parent).map(|parent| reference(catalogue, "term", parent.id));
+            let parent = terms
+                .get(&term.parent)
+                .map(|parent| reference(catalogue, "term", parent.id));
             let fields = [
                 ("wordpressId", json!(term.id)),
                 ("title", json!(term.name)),
@@ -313,11 +368,20 @@ impl Format for Sanity<'_> {
                 ("description", json!(term.description)),
                 ("parent", json!(parent)),
             ];
-            self.write(document_id(catalogue, "term", term.id), object(term_type(term), fields))?;
+            self.write(
+                document_id(catalogue, "term", term.id),
+                object(term_type(term), fields),
+            )?;
         }
         for menu in menus {
-            let mut linker = Linker { catalogue, assets: &mut self.assets, notes };
-            let mut writer = Writer { targets: &mut linker };
+            let mut linker = Linker {
+                catalogue,
+                assets: &mut self.assets,
+                notes,
+            };
+            let mut writer = Writer {
+                targets: &mut linker,
+            };
             let items = menu.items.iter().map(|item| {
                 let term = item.term.map(|id| reference(catalogue, "term", id));
                 object(
@@ -354,7 +418,9 @@ impl Format for Sanity<'_> {
             ("files", self.assets.len()),
         ];
         Ok(Finished {
-            counts: counts.map(|(kind, count)| (kind.to_owned(), count as u64)).into(),
+            counts: counts
+                .map(|(kind, count)| (kind.to_owned(), count as u64))
+                .into(),
             commands: vec![format!(
                 "Add {} to a Studio, and there run: npx sanity dataset import {} production --replace",
                 schema::FILE,

@@ -22,7 +22,9 @@ impl Serialize for InReadingOrder<'_> {
                 let mut fields = Vec::from_iter(fields);
                 fields.sort_by_key(|(name, _)| place(name));
                 serializer.collect_map(
-                    fields.into_iter().map(|(name, value)| (name, InReadingOrder(value))),
+                    fields
+                        .into_iter()
+                        .map(|(name, value)| (name, InReadingOrder(value))),
                 )
             }
             other => other.serialize(serializer),

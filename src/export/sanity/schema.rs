@@ -15,8 +15,16 @@ const TAKEN: &str = "any array block boolean crossDatasetReference date datetime
 
 /// Letters, digits and underscores, from a letter on.
 pub fn field_name(name: &str) -> String {
-    let plain: String =
-        name.chars().map(|sign| if sign.is_ascii_alphanumeric() { sign } else { '_' }).collect();
+    let plain: String = name
+        .chars()
+        .map(|sign| {
+            if sign.is_ascii_alphanumeric() {
+                sign
+            } else {
+                '_'
+            }
+        })
+        .collect();
     if plain.starts_with(|first: char| first.is_ascii_alphabetic()) {
         plain
     } else {
@@ -26,7 +34,11 @@ pub fn field_name(name: &str) -> String {
 
 pub fn type_name(post_type: &str) -> String {
     let name = field_name(post_type);
-    if TAKEN.split_whitespace().any(|taken| taken == name) { format!("wp_{name}") } else { name }
+    if TAKEN.split_whitespace().any(|taken| taken == name) {
+        format!("wp_{name}")
+    } else {
+        name
+    }
 }
 
 #[derive(Default)]
@@ -59,20 +71,30 @@ fn kind_of(value: &Value) -> String {
 impl Shape {
     /// A field that has another type than in an earlier post is renamed, since it can have only one.
     fn learn(&mut self, object: &mut Value) {
-        let Some(object) = object.as_object_mut() else { return };
-        let names: Vec<String> =
-            object.keys().filter(|name| !name.starts_with('_')).cloned().collect();
+        let Some(object) = object.as_object_mut() else {
+            return;
+        };
+        let names: Vec<String> = object
+            .keys()
+            .filter(|name| !name.starts_with('_'))
+            .cloned()
+            .collect();
         for name in names {
             let mut value = object.remove(&name).unwrap_or_default();
             let kind = kind_of(&value);
-            let fits = self.fields.get(&name).is_none_or(|known| known.kind == kind);
+            let fits = self
+                .fields
+                .get(&name)
+                .is_none_or(|known| known.kind == kind);
             let name = if fits {
                 name
             } else {
                 field_name(&format!("{name}_{}", kind.replace("[]", "List")))
             };
-            let shape =
-                self.fields.entry(name.clone()).or_insert(Shape { kind, ..Shape::default() });
+            let shape = self.fields.entry(name.clone()).or_insert(Shape {
+                kind,
+                ..Shape::default()
+            });
             match &mut value {
                 Value::Array(rows) if shape.kind.starts_with(ROW) => {
                     for row in rows {
@@ -94,7 +116,11 @@ impl Shape {
         };
         let mut fields: Vec<Value> = self.fields.iter().map(field).collect();
         // Sanity wants at least one.
-        fields.extend(fields.is_empty().then(|| json!({"name": "layout", "type": "text"})));
+        fields.extend(
+            fields
+                .is_empty()
+                .then(|| json!({"name": "layout", "type": "text"})),
+        );
         match kind {
             "object" => json!({"type": "object", "fields": fields}),
             ROW => json!({"type": "object", "name": ROW, "fields": fields}),
@@ -127,7 +153,11 @@ impl Schema {
         let mut parts: Value = serde_json::from_str(include_str!("types.json"))?;
         let mut types = parts["types"].as_array().cloned().unwrap_or_default();
         let no_posts = BTreeMap::from([("post".to_owned(), ("post".to_owned(), Shape::default()))]);
-        let posts = if self.posts.is_empty() { &no_posts } else { &self.posts };
+        let posts = if self.posts.is_empty() {
+            &no_posts
+        } else {
+            &self.posts
+        };
         for (name, (title, shape)) in posts {
             let mut fields = parts["postFields"].as_array().cloned().unwrap_or_default();
             if !shape.fields.is_empty() {
@@ -141,8 +171,13 @@ impl Schema {
             Value::from_iter(names.into_iter().map(|name| json!({"type": name})))
         };
         parts["posts"] = choices(posts.keys().map(String::as_str).collect());
-        parts["documents"] =
-            choices(posts.keys().map(String::as_str).chain(["category", "tag", "term"]).collect());
+        parts["documents"] = choices(
+            posts
+                .keys()
+                .map(String::as_str)
+                .chain(["category", "tag", "term"])
+                .collect(),
+        );
         let types = serde_json::to_string_pretty(&expanded(&types.into(), &parts))?;
         Ok(format!(
             "// In sanity.config.ts: schema: {{types: schemaTypes}}\nexport const schemaTypes = {types}\n\nexport default schemaTypes\n"
@@ -159,11 +194,18 @@ fn expanded(value: &Value, parts: &Value) -> Value {
             .map_or(value.clone(), |part| expanded(part, parts)),
         Value::Array(items) => items.iter().map(|item| expanded(item, parts)).collect(),
         Value::Object(own) => {
-            let model = own.get("like").and_then(|name| parts[name.as_str()?].as_object());
-            let settings =
-                model.into_iter().flatten().chain(own).filter(|(name, _)| *name != "like");
+            let model = own
+                .get("like")
+                .and_then(|name| parts[name.as_str()?].as_object());
+            let settings = model
+                .into_iter()
+                .flatten()
+                .chain(own)
+                .filter(|(name, _)| *name != "like");
             Value::Object(
-                settings.map(|(name, value)| (name.clone(), expanded(value, parts))).collect(),
+                settings
+                    .map(|(name, value)| (name.clone(), expanded(value, parts)))
+                    .collect(),
             )
         }
         _ => value.clone(),

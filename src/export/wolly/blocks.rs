@@ -33,14 +33,27 @@ pub fn types() -> [Value; 4] {
         kind(
             IMAGE,
             "image",
-            &[("src", "media"), ("alt", "text"), ("caption", "text"), ("link_url", "url")],
+            &[
+                ("src", "media"),
+                ("alt", "text"),
+                ("caption", "text"),
+                ("link_url", "url"),
+            ],
         ),
         kind(
             EMBED,
             "embed",
-            &[("embed_url", "url"), ("embed_html", "textarea"), ("caption", "text")],
+            &[
+                ("embed_url", "url"),
+                ("embed_html", "textarea"),
+                ("caption", "text"),
+            ],
         ),
-        kind(BUTTON, "cta_button", &[("text", "text"), ("url", "url"), ("style", "text")]),
+        kind(
+            BUTTON,
+            "cta_button",
+            &[("text", "text"), ("url", "url"), ("style", "text")],
+        ),
     ]
 }
 
@@ -48,7 +61,9 @@ fn rich_text(nodes: &[Node], linker: &mut Linker) -> Value {
     let mut writer = Writer::new(linker);
     let document = writer.document(nodes);
     for loss in writer.losses {
-        linker.notes.add(Action::Unverified, format!("in TipTap, {loss}"), "", "");
+        linker
+            .notes
+            .add(Action::Unverified, format!("in TipTap, {loss}"), "", "");
     }
     document
 }
@@ -61,7 +76,11 @@ struct Cutter<'l, 'a> {
 }
 
 pub fn of_body(body: &[Node], linker: &mut Linker) -> Vec<Block> {
-    let mut cutter = Cutter { linker, text: Vec::new(), blocks: Vec::new() };
+    let mut cutter = Cutter {
+        linker,
+        text: Vec::new(),
+        blocks: Vec::new(),
+    };
     for node in body {
         cutter.add(node);
     }
@@ -89,11 +108,18 @@ impl Cutter<'_, '_> {
         } else if !caption.is_empty() {
             fields["caption"] = plain_text(caption).into();
         }
-        self.blocks.push(Block { kind, fields, pattern: None });
+        self.blocks.push(Block {
+            kind,
+            fields,
+            pattern: None,
+        });
     }
 
     fn image(&mut self, image: &Image) {
-        let src = self.linker.media_id(&image.src).map_or(json!(image.src), Value::from);
+        let src = self
+            .linker
+            .media_id(&image.src)
+            .map_or(json!(image.src), Value::from);
         let mut fields = json!({"src": src, "alt": image.alt});
         if let Some(link) = &image.link {
             fields["link_url"] = self.linker.link(&link.href).into();
@@ -103,9 +129,15 @@ impl Cutter<'_, '_> {
 
     fn player(&mut self, player: &Player) {
         let tag = if player.is_video { "video" } else { "audio" };
-        let urls: Vec<String> = player.sources.iter().map(|url| self.linker.link(url)).collect();
-        let sources: String =
-            urls.iter().map(|url| format!("<source src=\"{}\">", escape_attribute(url))).collect();
+        let urls: Vec<String> = player
+            .sources
+            .iter()
+            .map(|url| self.linker.link(url))
+            .collect();
+        let sources: String = urls
+            .iter()
+            .map(|url| format!("<source src=\"{}\">", escape_attribute(url)))
+            .collect();
         let poster = player
             .poster
             .as_ref()
@@ -121,15 +153,23 @@ impl Cutter<'_, '_> {
                 for image in images {
                     self.image(image);
                 }
-                self.text.extend((!caption.is_empty()).then(|| Node::paragraph(caption.clone())));
+                self.text
+                    .extend((!caption.is_empty()).then(|| Node::paragraph(caption.clone())));
             }
             Node::Player(player) => self.player(player),
             Node::Embed { url, caption } | Node::Chart { url, caption, .. } => {
                 self.push(EMBED, json!({"embed_url": url}), caption)
             }
-            Node::Button { label, link: Some(link) } => {
+            Node::Button {
+                label,
+                link: Some(link),
+            } => {
                 let url = self.linker.link(&link.href);
-                self.push(BUTTON, json!({"text": label, "url": url, "style": "primary"}), &[]);
+                self.push(
+                    BUTTON,
+                    json!({"text": label, "url": url, "style": "primary"}),
+                    &[],
+                );
             }
             // A site would run what stands in `embed_html`, so the source is kept where it does not.
             Node::Placeholder { source, .. } => {
@@ -144,7 +184,10 @@ impl Cutter<'_, '_> {
                     fields: json!({"body": rich_text(body, self.linker)}),
                     pattern: None,
                 });
-                self.blocks.push(Block { pattern: Some(*id), ..block });
+                self.blocks.push(Block {
+                    pattern: Some(*id),
+                    ..block
+                });
             }
             text => self.text.push(text.clone()),
         }
@@ -168,10 +211,13 @@ pub fn add_fields(
         while values.contains_key(&name) {
             name.insert_str(0, "acf_");
         }
-        let at = schema.iter().position(|known| known["name"] == name).unwrap_or_else(|| {
-            schema.push(field_schema(&name, kind_of(field)));
-            schema.len() - 1
-        });
+        let at = schema
+            .iter()
+            .position(|known| known["name"] == name)
+            .unwrap_or_else(|| {
+                schema.push(field_schema(&name, kind_of(field)));
+                schema.len() - 1
+            });
         values.insert(name, value_of(field, &mut schema[at], linker));
     }
 }
@@ -211,7 +257,11 @@ fn value_of(field: &Field, schema: &mut Value, linker: &mut Linker) -> Value {
                 if let Field::Group(fields) = item {
                     add_fields(fields, "", &mut row, &mut parts, linker);
                 } else {
-                    parts.extend(parts.is_empty().then(|| field_schema("value", kind_of(item))));
+                    parts.extend(
+                        parts
+                            .is_empty()
+                            .then(|| field_schema("value", kind_of(item))),
+                    );
                     row.insert("value".into(), value_of(item, &mut parts[0], linker));
                 }
                 rows.push(row);

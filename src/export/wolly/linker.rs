@@ -22,18 +22,29 @@ impl Slugs {
     /// `distinction` is added to a slug that is taken.
     pub fn claim(&mut self, wanted: &str, distinction: &str) -> String {
         let numbered = (2..).map(|number| format!("{wanted}-{distinction}-{number}"));
-        let mut choices =
-            [wanted.to_owned(), format!("{wanted}-{distinction}")].into_iter().chain(numbered);
-        choices.find(|slug| self.0.insert(slug.clone())).unwrap_or_default()
+        let mut choices = [wanted.to_owned(), format!("{wanted}-{distinction}")]
+            .into_iter()
+            .chain(numbered);
+        choices
+            .find(|slug| self.0.insert(slug.clone()))
+            .unwrap_or_default()
     }
 }
 
 /// Each post's slug. The front page has the first pick, then public posts, and no post that keeps
 /// its own slug loses it to one that must change.
 pub fn page_slugs(catalogue: &Catalogue) -> HashMap<u64, String> {
-    let mut posts: Vec<_> =
-        catalogue.exported.iter().map(|id| &catalogue.index.posts[id]).collect();
-    posts.sort_by_key(|post| (!catalogue.is_front_page(post.id), !catalogue.is_public(post)));
+    let mut posts: Vec<_> = catalogue
+        .exported
+        .iter()
+        .map(|id| &catalogue.index.posts[id])
+        .collect();
+    posts.sort_by_key(|post| {
+        (
+            !catalogue.is_front_page(post.id),
+            !catalogue.is_public(post),
+        )
+    });
     let mut taken = Slugs::default();
     let mut slugs = HashMap::new();
     let mut waiting = Vec::new();
@@ -52,13 +63,19 @@ pub fn page_slugs(catalogue: &Catalogue) -> HashMap<u64, String> {
     }
     taken.claim(FRONT_PAGE, "page");
     slugs.extend(
-        waiting.into_iter().map(|(id, wanted)| (id, taken.claim(&wanted, &id.to_string()))),
+        waiting
+            .into_iter()
+            .map(|(id, wanted)| (id, taken.claim(&wanted, &id.to_string()))),
     );
     slugs
 }
 
 pub fn page_path(slug: &str) -> String {
-    if slug == FRONT_PAGE { "/".into() } else { format!("/{slug}") }
+    if slug == FRONT_PAGE {
+        "/".into()
+    } else {
+        format!("/{slug}")
+    }
 }
 
 pub struct Linker<'a> {
@@ -84,11 +101,14 @@ impl Targets for Linker<'_> {
         if let Some(post) = self.catalogue.post_at(url) {
             return page_path(&self.slugs[&post.id]) + fragment;
         }
-        self.media_id(url)
-            .map_or(url.to_owned(), |id| format!("/api/content/media/{id}/original{fragment}"))
+        self.media_id(url).map_or(url.to_owned(), |id| {
+            format!("/api/content/media/{id}/original{fragment}")
+        })
     }
 
     fn image(&mut self, url: &str) -> String {
-        self.media_id(url).map_or(url.to_owned(), |id| format!("/api/content/media/{id}/large"))
+        self.media_id(url).map_or(url.to_owned(), |id| {
+            format!("/api/content/media/{id}/large")
+        })
     }
 }

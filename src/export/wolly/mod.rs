@@ -57,7 +57,12 @@ impl<'a> Wolly<'a> {
             folder,
             arrays: Arrays::new(folder)?,
             paths: slugs.values().map(|slug| page_path(slug)).collect(),
-            linker: Linker { catalogue, slugs, media: BTreeMap::new(), notes: Notes::default() },
+            linker: Linker {
+                catalogue,
+                slugs,
+                media: BTreeMap::new(),
+                notes: Notes::default(),
+            },
             content_types: BTreeMap::new(),
             shared_blocks: HashMap::new(),
         })
@@ -66,16 +71,26 @@ impl<'a> Wolly<'a> {
     fn page(&mut self, document: &Document, dates: [&str; 2]) -> Value {
         let Document { post, seo, .. } = document;
         let next_id = self.content_types.len() as u64 + 1;
-        let fields = OWN_FIELDS.map(|(name, kind)| field_schema(name, kind)).to_vec();
+        let fields = OWN_FIELDS
+            .map(|(name, kind)| field_schema(name, kind))
+            .to_vec();
         let content_type = self
             .content_types
             .entry(post.kind.clone())
-            .or_insert(ContentType { id: next_id, fields });
-        let featured = document
-            .featured_image
-            .as_ref()
-            .map(|image| self.linker.media_id(&image.src).map_or(json!(image.src), Value::from));
-        let author = self.catalogue.authors.get(&post.author).map(|author| &author.name);
+            .or_insert(ContentType {
+                id: next_id,
+                fields,
+            });
+        let featured = document.featured_image.as_ref().map(|image| {
+            self.linker
+                .media_id(&image.src)
+                .map_or(json!(image.src), Value::from)
+        });
+        let author = self
+            .catalogue
+            .authors
+            .get(&post.author)
+            .map(|author| &author.name);
         let own = [
             json!(document.excerpt),
             json!(author),
@@ -83,8 +98,11 @@ impl<'a> Wolly<'a> {
             json!(document.created.as_ref().and_then(|date| date.get(..10))),
             json!(post.id),
         ];
-        let mut values: Map<String, Value> =
-            OWN_FIELDS.iter().map(|(name, _)| name.to_string()).zip(own).collect();
+        let mut values: Map<String, Value> = OWN_FIELDS
+            .iter()
+            .map(|(name, _)| name.to_string())
+            .zip(own)
+            .collect();
         blocks::add_fields(
             &document.fields,
             "",
@@ -116,13 +134,14 @@ impl<'a> Wolly<'a> {
     }
 
     fn add_blocks(&mut self, document: &Document, [created, updated]: [&str; 2]) -> Result<()> {
-        for (position, block) in
-            blocks::of_body(&document.body, &mut self.linker).into_iter().enumerate()
+        for (position, block) in blocks::of_body(&document.body, &mut self.linker)
+            .into_iter()
+            .enumerate()
         {
             let next_id = self.arrays.next_id("blocks");
-            let id = block
-                .pattern
-                .map_or(next_id, |pattern| *self.shared_blocks.entry(pattern).or_insert(next_id));
+            let id = block.pattern.map_or(next_id, |pattern| {
+                *self.shared_blocks.entry(pattern).or_insert(next_id)
+            });
             let is_shared = block.pattern.is_some();
             if id == next_id {
                 let title = block.pattern.map(|pattern| format!("Pattern {pattern}"));
@@ -156,9 +175,12 @@ impl<'a> Wolly<'a> {
             .into_iter()
             .chain(by_id.filter(|_| self.catalogue.is_public(post)))
         {
-            let from = percent_encoding::percent_decode_str(&from).decode_utf8_lossy().into_owned();
-            let is_another_page =
-                from.strip_suffix('/').is_some_and(|bare| self.paths.contains(bare));
+            let from = percent_encoding::percent_decode_str(&from)
+                .decode_utf8_lossy()
+                .into_owned();
+            let is_another_page = from
+                .strip_suffix('/')
+                .is_some_and(|bare| self.paths.contains(bare));
             if !is_another_page && self.paths.insert(from.clone()) {
                 self.arrays.push(
                     "redirects",
@@ -179,15 +201,22 @@ impl<'a> Wolly<'a> {
             .take(50)
             .count()
         };
-        let mut terms: Vec<(&u64, &Term)> =
-            catalogue.terms.iter().filter(|(_, term)| term.is_content()).collect();
+        let mut terms: Vec<(&u64, &Term)> = catalogue
+            .terms
+            .iter()
+            .filter(|(_, term)| term.is_content())
+            .collect();
         terms.sort_by_cached_key(|(_, term)| (term.taxonomy != "category", depth(term)));
         let mut taxonomies: HashMap<&str, u64> = HashMap::new();
         let mut keys = HashMap::new();
         let mut slugs = Slugs::default();
         let mut paths = HashMap::new();
         for &(key, term) in &terms {
-            let name = if term.taxonomy == "post_tag" { "tag" } else { &term.taxonomy };
+            let name = if term.taxonomy == "post_tag" {
+                "tag"
+            } else {
+                &term.taxonomy
+            };
             let next_id = self.arrays.next_id("taxonomies");
             let taxonomy = *taxonomies.entry(&term.taxonomy).or_insert(next_id);
             if taxonomy == next_id {
@@ -241,9 +270,15 @@ impl<'a> Wolly<'a> {
                     .as_ref()
                     .filter(|_| page.is_none())
                     .map(|link| self.linker.link(&link.href));
-                let url = item.term.and_then(|term| term_paths.get(&term).cloned()).or(url);
-                let target =
-                    item.link.as_ref().is_some_and(|link| link.opens_new_tab).then_some("_blank");
+                let url = item
+                    .term
+                    .and_then(|term| term_paths.get(&term).cloned())
+                    .or(url);
+                let target = item
+                    .link
+                    .as_ref()
+                    .is_some_and(|link| link.opens_new_tab)
+                    .then_some("_blank");
                 let row = json!({"id": id, "menuId": menu_id, "title": item.label, "parentId": parents.last(), "pageId": page, "url": url, "target": target, "position": position, "depth": parents.len()});
                 self.arrays.push("menuItems", row)?;
                 parents.push(id);
@@ -255,7 +290,8 @@ impl<'a> Wolly<'a> {
     fn add_media(&mut self) -> Result<()> {
         let uploads = &self.catalogue.uploads;
         for (upload, id) in &self.linker.media {
-            let (name, file) = (upload.name(), uploads.file(upload));
+            let name = upload.name();
+            let file = uploads.file(upload);
             uploads.copy(upload, &self.folder.join("uploads").join(upload.path()))?;
             let extension = name.rsplit('.').next().unwrap_or_default();
             let size = imagesize::size(&file).ok();
@@ -330,7 +366,9 @@ impl Format for Wolly<'_> {
         commands.extend(self.arrays.write(self.folder)?.iter().map(post));
         let shown = ["terms", "menus", "redirects", "media", "blocks"];
         Ok(Finished {
-            counts: shown.map(|array| (array.to_owned(), self.arrays.next_id(array) - 1)).into(),
+            counts: shown
+                .map(|array| (array.to_owned(), self.arrays.next_id(array) - 1))
+                .into(),
             commands,
         })
     }

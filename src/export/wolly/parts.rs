@@ -33,9 +33,13 @@ pub struct Arrays {
 
 impl Arrays {
     pub fn new(folder: &Path) -> Result<Self> {
-        let files =
-            ARRAYS.iter().map(|name| Ok((*name, BufWriter::new(tempfile::tempfile_in(folder)?))));
-        Ok(Self { files: files.collect::<Result<_>>()?, counts: BTreeMap::new() })
+        let files = ARRAYS
+            .iter()
+            .map(|name| Ok((*name, BufWriter::new(tempfile::tempfile_in(folder)?))));
+        Ok(Self {
+            files: files.collect::<Result<_>>()?,
+            counts: BTreeMap::new(),
+        })
     }
 
     /// The id that the array's next row gets, if its rows are numbered.
@@ -48,7 +52,10 @@ impl Arrays {
             row.retain(|_, value| !value.is_null());
         }
         *self.counts.entry(array).or_default() += 1;
-        let file = self.files.get_mut(array).expect("the array is one of ARRAYS");
+        let file = self
+            .files
+            .get_mut(array)
+            .expect("the array is one of ARRAYS");
         serde_json::to_writer(&mut *file, &row)?;
         Ok(writeln!(file)?)
     }
@@ -58,8 +65,11 @@ impl Arrays {
         let mut names = Vec::new();
         let mut part = Part::create(folder, &mut names)?;
         for array in ARRAYS {
-            let mut file =
-                self.files.remove(array).expect("the array is one of ARRAYS").into_inner()?;
+            let mut file = self
+                .files
+                .remove(array)
+                .expect("the array is one of ARRAYS")
+                .into_inner()?;
             file.rewind()?;
             part.open(array)?;
             for row in BufReader::new(file).lines() {
@@ -95,7 +105,12 @@ impl Part {
         let mut file = BufWriter::new(File::create(folder.join(&name))?);
         names.push(name);
         write!(file, "{{\"version\":1")?;
-        Ok(Self { file, bytes: 0, closer: "", separator: "" })
+        Ok(Self {
+            file,
+            bytes: 0,
+            closer: "",
+            separator: "",
+        })
     }
 
     fn open(&mut self, array: &str) -> Result<()> {

@@ -134,13 +134,24 @@ fn label(action: &str) -> &'static str {
 
 impl Subject {
     fn of(line: &Line) -> Self {
-        let is_web =
-            ["http://", "https://"].iter().any(|scheme| line.permalink.starts_with(scheme));
+        let is_web = ["http://", "https://"]
+            .iter()
+            .any(|scheme| line.permalink.starts_with(scheme));
         let (title, about) = match (line.post_id, line.post_title) {
             ("", _) if line.table.is_empty() => ("Uploads folder".to_owned(), String::new()),
-            ("", _) => (format!("Table {}", line.table), "not part of a post".to_owned()),
+            ("", _) => (
+                format!("Table {}", line.table),
+                "not part of a post".to_owned(),
+            ),
             (id, title) => (
-                if title.is_empty() { "(no title)" } else { title }.chars().take(200).collect(),
+                if title.is_empty() {
+                    "(no title)"
+                } else {
+                    title
+                }
+                .chars()
+                .take(200)
+                .collect(),
                 format!("{} {id}, {}", line.post_type, line.post_status),
             ),
         };
@@ -187,18 +198,41 @@ impl Collector {
 
     fn add_to_bundle(&mut self, line: &Line) {
         // A reason with a number in it would make a bundle of each change.
-        let reason =
-            if line.reason.contains(|sign: char| sign.is_ascii_digit()) { "" } else { line.reason };
-        let fields = [line.table, line.rule, reason, line.post_type, line.post_status];
+        let reason = if line.reason.contains(|sign: char| sign.is_ascii_digit()) {
+            ""
+        } else {
+            line.reason
+        };
+        let fields = [
+            line.table,
+            line.rule,
+            reason,
+            line.post_type,
+            line.post_status,
+        ];
         let is_its = |known: &Bundle| {
-            [&known.table, &known.rule, &known.reason, &known.post_type, &known.post_status]
-                == fields
+            [
+                &known.table,
+                &known.rule,
+                &known.reason,
+                &known.post_type,
+                &known.post_status,
+            ] == fields
         };
         if let Some((_, count)) = self.bundles.iter_mut().find(|(known, _)| is_its(known)) {
             *count += 1;
         } else if self.bundles.len() < MAX_BUNDLES {
             let [table, rule, reason, post_type, post_status] = fields.map(str::to_owned);
-            self.bundles.insert(Bundle { table, rule, reason, post_type, post_status }, 1);
+            self.bundles.insert(
+                Bundle {
+                    table,
+                    rule,
+                    reason,
+                    post_type,
+                    post_status,
+                },
+                1,
+            );
         }
     }
 
@@ -212,10 +246,16 @@ impl Collector {
         if *used == room {
             return false;
         }
-        let group = *self.group_of.entry(Subject::of(line)).or_insert_with_key(|subject| {
-            self.groups.push(Group { subject: subject.clone(), items: Vec::new() });
-            self.groups.len() - 1
-        });
+        let group = *self
+            .group_of
+            .entry(Subject::of(line))
+            .or_insert_with_key(|subject| {
+                self.groups.push(Group {
+                    subject: subject.clone(),
+                    items: Vec::new(),
+                });
+                self.groups.len() - 1
+            });
         let place = match (line.table, line.post_id) {
             ("", _) => String::new(),
             (table, "") => format!("{table}.{}, row {}", line.column, line.key),
@@ -276,8 +316,14 @@ impl Collector {
     }
 
     fn add_to_do(&mut self, line: &Line) {
-        let what: String =
-            line.old.split(['?', '#']).next().unwrap_or_default().chars().take(300).collect();
+        let what: String = line
+            .old
+            .split(['?', '#'])
+            .next()
+            .unwrap_or_default()
+            .chars()
+            .take(300)
+            .collect();
         if self.to_dos.len() == MAX_COUNTED_TO_DOS && !self.to_dos.contains_key(&what) {
             return;
         }
@@ -302,13 +348,17 @@ impl Collector {
 
 /// Builds the page from the run's CSV, so that it also covers what came before a resume.
 pub fn write(folder: &RunFolder, tally: &Tally, site: &str, uploads_of: UploadsOf) -> Result<()> {
-    let (total, mut collector) = (tally.total(), Collector::default());
+    let total = tally.total();
+    let mut collector = Collector::default();
     report::read(folder, |line| {
         collector.add(&line, uploads_of);
         true
     })?;
-    let mut to_dos: Vec<ToDo> =
-        collector.to_dos.into_iter().map(|(what, to_do)| ToDo { what, ..to_do }).collect();
+    let mut to_dos: Vec<ToDo> = collector
+        .to_dos
+        .into_iter()
+        .map(|(what, to_do)| ToDo { what, ..to_do })
+        .collect();
     to_dos.sort_unstable_by(|a, b| b.count.cmp(&a.count).then_with(|| a.what.cmp(&b.what)));
     let to_dos_left_out = to_dos.len().saturating_sub(MAX_TO_DOS);
     to_dos.truncate(MAX_TO_DOS);
@@ -318,7 +368,12 @@ pub fn write(folder: &RunFolder, tally: &Tally, site: &str, uploads_of: UploadsO
         .filter(|&(action, count)| count > 0 || action == Action::Fixed)
         .map(|(action, count)| {
             let name = action.name(folder.manifest.dry_run);
-            Total { action: name, label: label(name), count, is_listed: action.is_listed() }
+            Total {
+                action: name,
+                label: label(name),
+                count,
+                is_listed: action.is_listed(),
+            }
         });
     let findings_left_out = (total.fixed + total.doubtful() + total.unfinished() + total.found)
         .saturating_sub(collector.shown + collector.set_apart);

@@ -23,8 +23,11 @@ impl Previews {
     /// Returns its name in `by_file`, if it has a preview.
     pub fn add(&mut self, uploads: &Path, candidate: &str) -> Option<String> {
         let file = uploads.join(candidate);
-        let name =
-            file.strip_prefix(uploads.parent()?.parent()?).unwrap_or(&file).to_str()?.to_owned();
+        let name = file
+            .strip_prefix(uploads.parent()?.parent()?)
+            .unwrap_or(&file)
+            .to_str()?
+            .to_owned();
         if !self.by_file.contains_key(&name) && !candidate.contains("..") {
             let kind = mime::allowed(file.extension()?.to_str()?)
                 .filter(|kind| kind.starts_with("image/"))?;
@@ -33,7 +36,10 @@ impl Previews {
             self.bytes = Some(self.bytes + length).filter(|total| *total <= MAX_TOTAL_KB << 10)?;
             self.by_file.insert(
                 name.clone(),
-                format!("data:{kind};base64,{}", STANDARD.encode(std::fs::read(smallest).ok()?)),
+                format!(
+                    "data:{kind};base64,{}",
+                    STANDARD.encode(std::fs::read(smallest).ok()?)
+                ),
             );
         }
         Some(name)
@@ -44,9 +50,19 @@ impl Previews {
 fn smallest_size(file: &Path) -> Option<(u64, PathBuf)> {
     let image = ImageName::parse(file.file_name()?.to_str()?)?;
     let is_size = |path: &PathBuf| {
-        let other = path.file_name().and_then(|name| ImageName::parse(name.to_str()?));
+        let other = path
+            .file_name()
+            .and_then(|name| ImageName::parse(name.to_str()?));
         other.is_some_and(|other| other.stem == image.stem && other.extension == image.extension)
     };
-    let sizes = file.parent()?.read_dir().ok()?.flatten().map(|entry| entry.path()).filter(is_size);
-    sizes.filter_map(|path| Some((path.metadata().ok()?.len(), path))).min()
+    let sizes = file
+        .parent()?
+        .read_dir()
+        .ok()?
+        .flatten()
+        .map(|entry| entry.path())
+        .filter(is_size);
+    sizes
+        .filter_map(|path| Some((path.metadata().ok()?.len(), path)))
+        .min()
 }

@@ -17,8 +17,9 @@ const PROXIES: [&str; 7] = [
     "images.weserv.nl/?url=",
     "wsrv.nl/?url=",
 ];
-const OTHER_SCHEMES: [&str; 9] =
-    ["ftp:", "ssh:", "git:", "ws:", "wss:", "ftps:", "file:", "mysql:", "smtp:"];
+const OTHER_SCHEMES: [&str; 9] = [
+    "ftp:", "ssh:", "git:", "ws:", "wss:", "ftps:", "file:", "mysql:", "smtp:",
+];
 
 pub enum Verdict {
     Move(Edit),
@@ -64,8 +65,13 @@ fn goes_on(bytes: &[u8], at: usize, in_name: impl Fn(u8) -> bool) -> bool {
 
 /// The end of `path`, if the URL has it at `at` as whole segments.
 pub fn path_end(bytes: &[u8], at: usize, path: &str) -> Option<usize> {
-    let end = bytes[at..].starts_with_str(path).then_some(at + path.len())?;
-    let is_letter = bytes[end..].chars().next().is_some_and(char::is_alphanumeric);
+    let end = bytes[at..]
+        .starts_with_str(path)
+        .then_some(at + path.len())?;
+    let is_letter = bytes[end..]
+        .chars()
+        .next()
+        .is_some_and(char::is_alphanumeric);
     let is_longer = is_letter || goes_on(bytes, end, |byte| in_host(byte) || b"%~".contains(&byte));
     (path.is_empty() || !is_longer).then_some(end)
 }
@@ -79,12 +85,18 @@ pub fn word_around<'a>(bytes: &'a [u8], span: &Span) -> &'a [u8] {
 }
 
 fn without_www(host: &str) -> &str {
-    host.strip_prefix("www.").filter(|rest| rest.contains('.')).unwrap_or(host)
+    host.strip_prefix("www.")
+        .filter(|rest| rest.contains('.'))
+        .unwrap_or(host)
 }
 
 /// The name, and the port with its colon.
 fn split_port(host: &str) -> (&str, &str) {
-    host.split_at(host.rfind(':').filter(|_| !host.ends_with(']')).unwrap_or(host.len()))
+    host.split_at(
+        host.rfind(':')
+            .filter(|_| !host.ends_with(']'))
+            .unwrap_or(host.len()),
+    )
 }
 
 impl Mentions {
@@ -97,11 +109,20 @@ impl Mentions {
         ];
         names.retain(|name| !name.is_empty());
         names.dedup();
-        let escaped: Vec<_> =
-            names.iter().map(|name| regex::escape(name).replace(r"\.", r"\\{0,4}\.")).collect();
-        let pattern = RegexBuilder::new(&escaped.join("|")).case_insensitive(true).build()?;
+        let escaped: Vec<_> = names
+            .iter()
+            .map(|name| regex::escape(name).replace(r"\.", r"\\{0,4}\."))
+            .collect();
+        let pattern = RegexBuilder::new(&escaped.join("|"))
+            .case_insensitive(true)
+            .build()?;
         let mut subdomains = Vec::new();
-        for home in network.sites.iter().skip(1).filter_map(|site| site.home.as_ref()) {
+        for home in network
+            .sites
+            .iter()
+            .skip(1)
+            .filter_map(|site| site.home.as_ref())
+        {
             // A resumed run finds some of the sites moved already.
             let found = [old, new]
                 .into_iter()
@@ -112,7 +133,14 @@ impl Mentions {
                     .map(str::to_owned),
             );
         }
-        Ok(Self { old: old.clone(), new: new.clone(), moves_twin, names, pattern, subdomains })
+        Ok(Self {
+            old: old.clone(),
+            new: new.clone(),
+            moves_twin,
+            names,
+            pattern,
+            subdomains,
+        })
     }
 
     pub fn needles(&self) -> Needles {
@@ -137,8 +165,11 @@ impl Mentions {
         let window = name.start.saturating_sub(255);
         let in_subdomain = |byte: u8| in_host(byte) || dot.as_bytes().contains(&byte);
         let start = window + skip_back_while(&bytes[window..], name.start - window, in_subdomain);
-        let subdomain =
-            bytes[start..name.start].to_str().ok()?.to_ascii_lowercase().replace('\\', "");
+        let subdomain = bytes[start..name.start]
+            .to_str()
+            .ok()?
+            .to_ascii_lowercase()
+            .replace('\\', "");
         if goes_on(bytes, name.end, in_host) || !(subdomain.is_empty() || subdomain.ends_with('.'))
         {
             return None;
@@ -149,7 +180,11 @@ impl Mentions {
         } else {
             name.end
         };
-        let plain = format!("{subdomain}{}{}", self.names[0], bytes[name.end..end].as_bstr());
+        let plain = format!(
+            "{subdomain}{}{}",
+            self.names[0],
+            bytes[name.end..end].as_bstr()
+        );
         Some(Host {
             span: start..end,
             plain: Address::plain_host(&plain).to_owned(),
@@ -171,13 +206,18 @@ impl Mentions {
             return Some(self.new.host.clone());
         }
         // A network's subsites hang below the domain, not below its `www.`.
-        let subdomain =
-            self.subdomains.iter().find(|subdomain| host.strip_suffix(bare) == Some(subdomain))?;
+        let subdomain = self
+            .subdomains
+            .iter()
+            .find(|subdomain| host.strip_suffix(bare) == Some(subdomain))?;
         Some(format!("{subdomain}{}", without_www(&self.new.host)))
     }
 
     pub fn judge(&self, bytes: &[u8], name: Span) -> Verdict {
-        let Some(host) = self.host(bytes, name).filter(|host| !self.has_moved(&host.plain)) else {
+        let Some(host) = self
+            .host(bytes, name)
+            .filter(|host| !self.has_moved(&host.plain))
+        else {
             return Verdict::Ignore;
         };
         let before = &bytes[..host.span.start];
@@ -220,12 +260,14 @@ impl Mentions {
 
     /// `head` takes the place of all from `start` up to the host.
     fn judge_url(&self, bytes: &[u8], host: &Host, start: usize, head: &str) -> Verdict {
-        let (old, new) = (&self.old, &self.new);
+        let old = &self.old;
+        let new = &self.new;
         let moved_end =
             path_end(bytes, host.span.end, &new.path).filter(|_| host.plain == new.host);
-        let (Some(mut new_host), Some(mut end)) =
-            (self.new_host(&host.plain), path_end(bytes, host.span.end, &old.path))
-        else {
+        let (Some(mut new_host), Some(mut end)) = (
+            self.new_host(&host.plain),
+            path_end(bytes, host.span.end, &old.path),
+        ) else {
             return if moved_end.is_some() {
                 Verdict::Ignore
             } else {
@@ -244,7 +286,10 @@ impl Mentions {
         if url == bytes[start..end] {
             Verdict::Ignore
         } else {
-            Verdict::Move(Edit { span: start..end, bytes: url })
+            Verdict::Move(Edit {
+                span: start..end,
+                bytes: url,
+            })
         }
     }
 
@@ -257,7 +302,10 @@ impl Mentions {
 
     fn outside_url(&self, host: &str, is_mail: bool) -> String {
         if is_mail {
-            format!("{host} in an e-mail address; {}", self.plain_replace(host, "@"))
+            format!(
+                "{host} in an e-mail address; {}",
+                self.plain_replace(host, "@")
+            )
         } else {
             format!("{host} outside a URL; {}", self.plain_replace(host, ""))
         }
@@ -271,7 +319,14 @@ impl Mentions {
             return format!("{host}, the old address's twin; --www moves it");
         } else if let Some(subdomain) = host.strip_suffix(bare) {
             let host = format!("{subdomain}{}", without_www(&self.new.host));
-            ("as another subdomain", Address { host, ..self.new.clone() }.origin())
+            (
+                "as another subdomain",
+                Address {
+                    host,
+                    ..self.new.clone()
+                }
+                .origin(),
+            )
         } else {
             ("with another port", self.new.to_string())
         };

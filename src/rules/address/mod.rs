@@ -58,19 +58,31 @@ impl Rule for Move {
                 Verdict::Ignore => {}
             }
         }
-        let Settings { old, new, moves_relative, .. } = &self.settings;
+        let Settings {
+            old,
+            new,
+            moves_relative,
+            ..
+        } = &self.settings;
         for edit in relative::edits(text, old, new) {
             let finding = Finding::new(NAME, Action::Fixed, "a root-relative link")
                 .showing(&text.bytes[edit.span.clone()], &edit.bytes);
             if *moves_relative {
                 out.push(Proposal::edit(edit, Reach::Link, Some(finding)));
             } else if !old.path.is_empty() {
-                let reason =
-                    format!("root-relative links into {}; --relative moves them", old.path).into();
+                let reason = format!(
+                    "root-relative links into {}; --relative moves them",
+                    old.path
+                )
+                .into();
                 out.push(Proposal::remark(
                     edit.span,
                     Reach::Innermost,
-                    Some(Finding { action: Action::Left, reason, ..finding }),
+                    Some(Finding {
+                        action: Action::Left,
+                        reason,
+                        ..finding
+                    }),
                 ));
             }
         }
@@ -84,8 +96,16 @@ impl Rule for Move {
         };
         let finding = Finding::new(NAME, Action::Fixed, "the address of a site of the network");
         vec![
-            RowChange { column: "domain", new: domain, finding: finding.clone() },
-            RowChange { column: "path", new: path, finding },
+            RowChange {
+                column: "domain",
+                new: domain,
+                finding: finding.clone(),
+            },
+            RowChange {
+                column: "path",
+                new: path,
+                finding,
+            },
         ]
     }
 
@@ -97,21 +117,28 @@ impl Rule for Move {
 impl Move {
     pub fn new(settings: &Settings, network: &Network) -> Result<Self> {
         let mentions = Mentions::new(&settings.old, &settings.new, settings.moves_twin, network)?;
-        Ok(Self { settings: settings.clone(), mentions })
+        Ok(Self {
+            settings: settings.clone(),
+            mentions,
+        })
     }
 
     /// Refuses a move that would double the site's folder, and warns of one that leaves the site.
     fn check(&self, network: &Network) -> Result<Option<String>, Mistake> {
         let Settings { old, new, .. } = &self.settings;
         let homes = || network.sites.iter().filter_map(|site| site.home.as_ref());
-        let Some(home) = homes().next() else { return Ok(None) };
+        let Some(home) = homes().next() else {
+            return Ok(None);
+        };
         if let Some(folder) = old.path_to(home).filter(|folder| !folder.is_empty())
             && new.path.ends_with(folder)
             && new.path_to(home).is_none()
         {
             let cause = format!("the site is at {home}, so it would move to {new}{folder}");
-            return Err(Mistake::new(cause)
-                .corrected(Correction::Value { given: old.to_string(), meant: home.to_string() }));
+            return Err(Mistake::new(cause).corrected(Correction::Value {
+                given: old.to_string(),
+                meant: home.to_string(),
+            }));
         }
         if homes().any(|home| old.path_to(home).is_some()) {
             return Ok(None);
@@ -128,7 +155,9 @@ impl Move {
     fn moved_site(&self, domain: &[u8], path: &[u8]) -> Option<(Vec<u8>, Vec<u8>)> {
         let url = [b"//", domain, path].concat();
         let name = self.mentions.find(&url).last()?;
-        let Verdict::Move(edit) = self.mentions.judge(&url, name) else { return None };
+        let Verdict::Move(edit) = self.mentions.judge(&url, name) else {
+            return None;
+        };
         let moved = splice(&url, [&edit]);
         let (domain, path) =
             moved[2..].split_at(moved[2..].find_byte(b'/').unwrap_or(moved.len() - 2));

@@ -8,8 +8,15 @@ use super::mention::path_end;
 use crate::site::Address;
 use crate::value::{Edit, Needles, Place, Text, skip_while};
 
-const URL_ATTRIBUTES: [&str; 7] =
-    ["href", "src", "srcset", "action", "poster", "data-src", "data-srcset"];
+const URL_ATTRIBUTES: [&str; 7] = [
+    "href",
+    "src",
+    "srcset",
+    "action",
+    "poster",
+    "data-src",
+    "data-srcset",
+];
 
 pub fn needles(old: &Address, new: &Address, is_moved: bool) -> Needles {
     match &old.path {
@@ -28,11 +35,15 @@ fn link_starts(text: &Text) -> Vec<usize> {
         Regex::new(r#"(?i-u)(url|href|link|src)"(\s*:\s*"|;s:\d+:")$"#)
             .expect("the pattern is valid")
     });
-    let mut starts: Vec<usize> =
-        IN_CSS.find_iter(text.bytes).map(|found| found.end() - 1).collect();
+    let mut starts: Vec<usize> = IN_CSS
+        .find_iter(text.bytes)
+        .map(|found| found.end() - 1)
+        .collect();
     match (text.place, text.parent, text.attribute()) {
         (Place::Attribute { .. }, _, Some((_, name)))
-            if URL_ATTRIBUTES.iter().any(|known| name.eq_ignore_ascii_case(known.as_bytes())) =>
+            if URL_ATTRIBUTES
+                .iter()
+                .any(|known| name.eq_ignore_ascii_case(known.as_bytes())) =>
         {
             starts.push(0);
             let commas = memchr::memchr_iter(b',', text.bytes).filter(|_| name.ends_with(b"set"));
@@ -65,7 +76,11 @@ pub fn edits(text: &Text, old: &Address, new: &Address) -> Vec<Edit> {
         let end = path_end(bytes, start, &old.path).filter(|_| is_root_relative && !has_moved)?;
         // The slash goes along, so that neither text is empty.
         let has_slash = bytes.get(end) == Some(&b'/');
-        let slash = if has_slash || new.path.is_empty() { "/" } else { "" };
+        let slash = if has_slash || new.path.is_empty() {
+            "/"
+        } else {
+            ""
+        };
         Some(Edit {
             span: start..end + usize::from(has_slash),
             bytes: format!("{}{slash}", new.path).into_bytes(),

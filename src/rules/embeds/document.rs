@@ -49,7 +49,14 @@ struct Iframes<'a> {
 }
 
 fn edit(span: Span, new: &str, finding: Option<Finding>) -> Proposal<Finding> {
-    Proposal::edit(Edit { span, bytes: new.into() }, Reach::Markup, finding)
+    Proposal::edit(
+        Edit {
+            span,
+            bytes: new.into(),
+        },
+        Reach::Markup,
+        finding,
+    )
 }
 
 pub fn mend(
@@ -73,7 +80,9 @@ pub fn mend(
         is_content: usage == Use::Content,
         resizers: &found.resizers,
     };
-    let has_general_resizer = document.real_resizers().any(|resizer| resizer.chart.is_none());
+    let has_general_resizer = document
+        .real_resizers()
+        .any(|resizer| resizer.chart.is_none());
     document.has_general_resizer = has_general_resizer;
     document.mend(&found, page, out);
 }
@@ -81,8 +90,10 @@ pub fn mend(
 impl Document<'_> {
     fn mend(&self, found: &Found, page: &mut Page, out: &mut Proposals) {
         let is_sound_script = |embed: &&Embed| {
-            matches!(embed.shape, Shape::Script { is_current: true } | Shape::Gated)
-                && !embed.is_mangled
+            matches!(
+                embed.shape,
+                Shape::Script { is_current: true } | Shape::Gated
+            ) && !embed.is_mangled
         };
         let sound_scripts = found.embeds.iter().filter(is_sound_script);
         page.existing_targets
@@ -98,13 +109,23 @@ impl Document<'_> {
             iframes.add(embed, plan);
         }
         for &piece in &found.foreign {
-            let Some(iframe) = self.pieces[piece].opens("iframe") else { continue };
-            iframes.staying.insert(iframe.value("id").trim_start_matches(super::markup::IFRAME_ID));
+            let Some(iframe) = self.pieces[piece].opens("iframe") else {
+                continue;
+            };
+            iframes.staying.insert(
+                iframe
+                    .value("id")
+                    .trim_start_matches(super::markup::IFRAME_ID),
+            );
             let reason = "the chart is served from another address than Datawrapper's, so it is left unchecked";
             let finding = Finding::new(NAME, Action::Unverified, reason)
                 .showing(iframe.value("src").as_bytes(), b"");
             let start = self.pieces[piece].span.start;
-            out.push(Proposal::remark(start..start + 1, Reach::Markup, Some(finding)));
+            out.push(Proposal::remark(
+                start..start + 1,
+                Reach::Markup,
+                Some(finding),
+            ));
         }
         page.iframe_stays |= !iframes.staying.is_empty();
         let mut removed = self.settle_resizers(&iframes, page, out);
@@ -131,8 +152,12 @@ impl Document<'_> {
             }
         }
         for piece in removed {
-            let whole =
-                with_wrappers(self.pieces, piece..piece + 1, &["p"], &["html", "paragraph"]);
+            let whole = with_wrappers(
+                self.pieces,
+                piece..piece + 1,
+                &["p"],
+                &["html", "paragraph"],
+            );
             out.push(edit(self.span(&whole), "", None));
         }
         out.extend(
@@ -144,18 +169,33 @@ impl Document<'_> {
     }
 
     fn unless_vetoed(&self, embed: &Embed, plan: Plan) -> Plan {
-        let (Plan::Replace(replacement), Some(veto)) = (&plan, self.veto) else { return plan };
+        let (Plan::Replace(replacement), Some(veto)) = (&plan, self.veto) else {
+            return plan;
+        };
         let finding = self.describe(embed, replacement);
-        if veto(&finding) { Plan::Vetoed(self.span(&embed.pieces), finding) } else { plan }
+        if veto(&finding) {
+            Plan::Vetoed(self.span(&embed.pieces), finding)
+        } else {
+            plan
+        }
     }
 
     fn describe(
         &self,
         embed: &Embed,
-        Replacement { code, form, frame, reason }: &Replacement,
+        Replacement {
+            code,
+            form,
+            frame,
+            reason,
+        }: &Replacement,
     ) -> Finding {
         let id = &embed.url.id;
-        let script_src = if *form == Style::Script { script_address(id) } else { String::new() };
+        let script_src = if *form == Style::Script {
+            script_address(id)
+        } else {
+            String::new()
+        };
         finding(id, Action::Fixed, reason.clone(), script_src)
             .showing(&self.bytes[self.span(&frame.pieces)], code.as_bytes())
             .about_raw_html()
@@ -177,12 +217,16 @@ impl Document<'_> {
     }
 
     fn is_resizer(&self, piece: usize) -> bool {
-        self.resizers.binary_search_by_key(&piece, |resizer| resizer.piece).is_ok()
+        self.resizers
+            .binary_search_by_key(&piece, |resizer| resizer.piece)
+            .is_ok()
     }
 
     /// The first piece from this one on that is no resize script.
     pub fn after_resizers(&self, piece: usize) -> usize {
-        (piece..).find(|&piece| !self.is_resizer(piece)).unwrap_or(piece)
+        (piece..)
+            .find(|&piece| !self.is_resizer(piece))
+            .unwrap_or(piece)
     }
 
     /// Restores the broken ones that are needed, and returns those that have lost their purpose.
@@ -209,18 +253,28 @@ impl Document<'_> {
     }
 
     fn leave(&self, embed: &Embed, finding: Finding) -> Proposal<Finding> {
-        let claim = embed.url_span.clone().unwrap_or_else(|| self.span(&embed.pieces));
+        let claim = embed
+            .url_span
+            .clone()
+            .unwrap_or_else(|| self.span(&embed.pieces));
         let address = page_address(&embed.url.id, embed.url.version);
-        Proposal::remark(claim, Reach::Markup, Some(finding.showing(address.as_bytes(), b"")))
+        Proposal::remark(
+            claim,
+            Reach::Markup,
+            Some(finding.showing(address.as_bytes(), b"")),
+        )
     }
 
     fn mend_address(&self, embed: &Embed) -> Proposal<Finding> {
         let Some(span) = embed.url_span.clone() else {
             let reason = "an editor mangled this lazy, gated, AMP or noscript embed";
-            return self
-                .leave(embed, finding(&embed.url.id, Action::Skipped, reason, String::new()));
+            return self.leave(
+                embed,
+                finding(&embed.url.id, Action::Skipped, reason, String::new()),
+            );
         };
-        self.rule.mend_address(self.bytes, span, &embed.url, embed.element.is_some())
+        self.rule
+            .mend_address(self.bytes, span, &embed.url, embed.element.is_some())
     }
 
     /// Takes the resize scripts that go with the embed out of `removed`.
@@ -239,7 +293,9 @@ impl Document<'_> {
         }
         // A caption stays in place, so that the links in it are still mended.
         let kept = match &embed.shape {
-            Shape::Block { caption: Some(caption) } => Some(caption.clone()),
+            Shape::Block {
+                caption: Some(caption),
+            } => Some(caption.clone()),
             _ if self.is_resizer(end) => Some(
                 self.pieces[end - 1].span.end..self.pieces[self.after_resizers(end) - 1].span.end,
             ),
@@ -268,18 +324,40 @@ impl Document<'_> {
         let span = self.pieces[resizer.piece].span.clone();
         let old = &self.bytes[span.clone()];
         let restore = |finding: Finding, code: &str| {
-            edit(span.clone(), code, Some(finding.showing(old, code.as_bytes()).about_raw_html()))
+            edit(
+                span.clone(),
+                code,
+                Some(finding.showing(old, code.as_bytes()).about_raw_html()),
+            )
         };
         if is_needed {
-            return restore(Finding::new(NAME, Action::Fixed, "resize script restored"), RESIZER);
+            return restore(
+                Finding::new(NAME, Action::Fixed, "resize script restored"),
+                RESIZER,
+            );
         }
         let lost =
             "the iframe was stripped, and only its resize script is left; embed the chart again";
         let finding = match resizer.chart.as_deref().map(|id| (id, self.rule.chart(id))) {
-            Some((id, Ok(Some(Chart::Served { has_script, version, official })))) => {
-                let look = official.as_ref().map(|Official(look)| look.clone()).unwrap_or_default();
+            Some((
+                id,
+                Ok(Some(Chart::Served {
+                    has_script,
+                    version,
+                    official,
+                })),
+            )) => {
+                let look = official
+                    .as_ref()
+                    .map(|Official(look)| look.clone())
+                    .unwrap_or_default();
                 let restored = |src| {
-                    finding(id, Action::Fixed, "the stripped iframe's chart is embedded again", src)
+                    finding(
+                        id,
+                        Action::Fixed,
+                        "the stripped iframe's chart is embedded again",
+                        src,
+                    )
                 };
                 let paragraph =
                     with_wrappers(self.pieces, resizer.piece..resizer.piece + 1, &["p"], &[]);
@@ -290,7 +368,10 @@ impl Document<'_> {
                         &look.script(id, &page.new_target(id, &look)),
                     )
                 } else {
-                    restore(restored(String::new()), &(look.iframe(id, *version) + RESIZER))
+                    restore(
+                        restored(String::new()),
+                        &(look.iframe(id, *version) + RESIZER),
+                    )
                 };
             }
             Some((id, _)) => finding(id, Action::Missing, lost, String::new()),
@@ -320,22 +401,32 @@ impl Document<'_> {
             _ => self.is_resizer(at),
         };
         let next = working.partition_point(|embed| embed.pieces.end <= range.start);
-        let before =
-            next.checked_sub(1).map(|at| (working[at], working[at].pieces.end..range.start));
-        let after = working.get(next).map(|embed| (*embed, range.end..embed.pieces.start));
+        let before = next
+            .checked_sub(1)
+            .map(|at| (working[at], working[at].pieces.end..range.start));
+        let after = working
+            .get(next)
+            .map(|embed| (*embed, range.end..embed.pieces.start));
         let is_beside = |(embed, between): &(&Embed, Range<usize>)| {
             embed.url.id == id && between.len() <= MAX_BETWEEN && between.clone().all(is_markup)
         };
         // An image with a caption says something of its own.
-        let has_caption =
-            self.pieces.get(range.end).is_some_and(|next| next.opens("figcaption").is_some());
+        let has_caption = self
+            .pieces
+            .get(range.end)
+            .is_some_and(|next| next.opens("figcaption").is_some());
         if has_caption || !self.surroundings.has_room(range.start) {
             return None;
         }
         before.into_iter().chain(after).find(is_beside)?;
         let span = self.span(&range);
-        let finding = finding(id, Action::Fixed, "redundant full.png removed", String::new())
-            .showing(&self.bytes[span.clone()], b"");
+        let finding = finding(
+            id,
+            Action::Fixed,
+            "redundant full.png removed",
+            String::new(),
+        )
+        .showing(&self.bytes[span.clone()], b"");
         Some(edit(span, "", Some(finding)))
     }
 }
@@ -343,12 +434,15 @@ impl Document<'_> {
 impl<'a> Iframes<'a> {
     fn add(&mut self, embed: &'a Embed, plan: &Plan) {
         let id = embed.url.id.as_str();
-        let was_iframe =
-            matches!(embed.shape, Shape::Iframe | Shape::Special | Shape::FallbackLink { .. });
+        let was_iframe = matches!(
+            embed.shape,
+            Shape::Iframe | Shape::Special | Shape::FallbackLink { .. }
+        );
         match plan {
-            Plan::Replace(Replacement { form: Style::Script, .. }) => {
-                self.replaced.extend(was_iframe.then_some(id))
-            }
+            Plan::Replace(Replacement {
+                form: Style::Script,
+                ..
+            }) => self.replaced.extend(was_iframe.then_some(id)),
             Plan::Replace(_) => self.staying.extend([id]),
             Plan::Leave(_) | Plan::Vetoed(..) | Plan::MendAddress => {
                 self.staying.extend(was_iframe.then_some(id))

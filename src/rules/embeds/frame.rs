@@ -10,8 +10,13 @@ use super::pieces::{Element, Kind, Piece};
 use super::shapes::{Embed, Shape, with_wrappers};
 
 /// An embed block's own classes, by their start. The others are the editor's choice.
-const BLOCK_CLASSES: [&str; 5] =
-    ["wp-block-embed", "is-type-", "is-provider-", "wp-has-aspect-ratio", "wp-embed-aspect-"];
+const BLOCK_CLASSES: [&str; 5] = [
+    "wp-block-embed",
+    "is-type-",
+    "is-provider-",
+    "wp-has-aspect-ratio",
+    "wp-embed-aspect-",
+];
 
 /// What stands around the new code in place of the old paragraph or block.
 pub struct Frame {
@@ -34,7 +39,10 @@ fn attributes(
     mut classes: Vec<String>,
     is_dropped: fn(&str) -> bool,
 ) -> String {
-    for class in element.iter().flat_map(|element| element.value("class").split_whitespace()) {
+    for class in element
+        .iter()
+        .flat_map(|element| element.value("class").split_whitespace())
+    {
         if !is_dropped(class) && !classes.iter().any(|known| known == class) {
             classes.push(class.to_owned());
         }
@@ -42,7 +50,10 @@ fn attributes(
     let class = (!classes.is_empty()).then(|| attribute("class", &classes.join(" ")));
     let others = element.into_iter().flat_map(|element| &element.attributes);
     let others = others.filter(|other| !other.name.eq_ignore_ascii_case("class"));
-    class.into_iter().chain(others.map(|other| attribute(&other.name, &other.value))).collect()
+    class
+        .into_iter()
+        .chain(others.map(|other| attribute(&other.name, &other.value)))
+        .collect()
 }
 
 fn is_block_class(class: &str) -> bool {
@@ -50,17 +61,30 @@ fn is_block_class(class: &str) -> bool {
 }
 
 fn classes(settings: &Value, alignment: &str) -> Vec<String> {
-    let aligned = settings["align"].as_str().map(|side| format!("{alignment}{side}"));
-    let named = settings["className"].as_str().unwrap_or_default().split_whitespace();
+    let aligned = settings["align"]
+        .as_str()
+        .map(|side| format!("{alignment}{side}"));
+    let named = settings["className"]
+        .as_str()
+        .unwrap_or_default()
+        .split_whitespace();
     aligned
         .into_iter()
-        .chain(named.filter(|class| !is_block_class(class)).map(str::to_owned))
+        .chain(
+            named
+                .filter(|class| !is_block_class(class))
+                .map(str::to_owned),
+        )
         .collect()
 }
 
 impl Frame {
     pub fn none(pieces: Range<usize>) -> Self {
-        Self { pieces, opening: String::new(), closing: String::new() }
+        Self {
+            pieces,
+            opening: String::new(),
+            closing: String::new(),
+        }
     }
 
     /// `inner` is the embed with the resize scripts right after it.
@@ -68,8 +92,11 @@ impl Frame {
         let outer = with_wrappers(pieces, inner.clone(), &["p"], &["paragraph"]);
         let mut frame = Self::none(outer.clone());
         let is_block = matches!(pieces[outer.start].kind, Kind::BlockOpen(_));
-        let settings =
-            if is_block { block_settings(bytes, &pieces[outer.start]) } else { Value::Null };
+        let settings = if is_block {
+            block_settings(bytes, &pieces[outer.start])
+        } else {
+            Value::Null
+        };
         if let Shape::Block { caption } = &embed.shape {
             let figure = pieces[inner].iter().find_map(|piece| piece.opens("figure"));
             let mut classes = classes(&settings, "align");
@@ -82,8 +109,9 @@ impl Frame {
                 );
             }
         } else {
-            let paragraph =
-                pieces[outer.start..inner.start].iter().find_map(|piece| piece.opens("p"));
+            let paragraph = pieces[outer.start..inner.start]
+                .iter()
+                .find_map(|piece| piece.opens("p"));
             let attributes =
                 attributes(paragraph, classes(&settings, "has-text-align-"), |_| false);
             if !attributes.is_empty() {
@@ -116,5 +144,8 @@ fn editor_settings(settings: &Value) -> String {
     }
     // Nothing in it may end the comment.
     let json = Value::Object(kept).to_string();
-    json.replace("--", "\\u002d\\u002d").replace('<', "\\u003c").replace('>', "\\u003e") + " "
+    json.replace("--", "\\u002d\\u002d")
+        .replace('<', "\\u003c")
+        .replace('>', "\\u003e")
+        + " "
 }

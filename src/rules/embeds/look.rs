@@ -32,12 +32,18 @@ pub struct Look {
 }
 
 fn pixels(text: &str) -> Option<u32> {
-    text.trim().trim_end_matches("px").parse().ok().filter(|&height| height > 0)
+    text.trim()
+        .trim_end_matches("px")
+        .parse()
+        .ok()
+        .filter(|&height| height > 0)
 }
 
 fn is_name(text: &str) -> bool {
     text.starts_with(|first: char| first.is_ascii_alphabetic())
-        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
+        && text
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
 }
 
 fn is_carried(name: &str) -> bool {
@@ -73,7 +79,9 @@ pub fn has_more_than_a_look(embed: &Embed) -> bool {
         own_id(element).is_some()
             || (element.name == "script" && !element.value("class").is_empty())
     };
-    embed.element.is_some_and(|element| has_unknown(element) || is_addressed(element))
+    embed
+        .element
+        .is_some_and(|element| has_unknown(element) || is_addressed(element))
         || embed
             .wrapper
             .is_some_and(|div| has_unknown(div) || own_id(div).is_some_and(|id| !is_name(id)))
@@ -81,7 +89,11 @@ pub fn has_more_than_a_look(embed: &Embed) -> bool {
 
 /// Each declaration with its property and its value, both in lower case.
 pub fn declarations(element: &Element) -> impl Iterator<Item = (&str, String, String)> {
-    let written = element.value("style").split(';').map(str::trim).filter(|rule| !rule.is_empty());
+    let written = element
+        .value("style")
+        .split(';')
+        .map(str::trim)
+        .filter(|rule| !rule.is_empty());
     written.map(|rule| {
         let lower = rule.to_ascii_lowercase().replace("!important", "");
         let (property, value) = lower.split_once(':').unwrap_or_default();
@@ -122,7 +134,9 @@ impl Look {
     }
 
     pub fn has_property(&self, property: &str) -> bool {
-        self.style.iter().any(|rule| rule.to_ascii_lowercase().starts_with(property))
+        self.style
+            .iter()
+            .any(|rule| rule.to_ascii_lowercase().starts_with(property))
     }
 
     fn read_box(&mut self, element: &Element) {
@@ -143,7 +157,8 @@ impl Look {
                 _ => self.style.push(rule.to_owned()),
             }
         }
-        self.width.take_if(|width| fills_column || matches!(width.as_str(), "100%" | "0" | "0px"));
+        self.width
+            .take_if(|width| fills_column || matches!(width.as_str(), "100%" | "0" | "0px"));
         if let side @ ("left" | "right") = element.value("align") {
             self.style.push(format!("float:{side}"));
         }
@@ -163,7 +178,13 @@ impl Look {
                 self.add_flag(flag, &attribute.value);
             }
         }
-        let query = embed.url.query.split('#').next().unwrap_or_default().trim_start_matches('?');
+        let query = embed
+            .url
+            .query
+            .split('#')
+            .next()
+            .unwrap_or_default()
+            .trim_start_matches('?');
         for (flag, value) in ::url::form_urlencoded::parse(query.as_bytes()) {
             if flag != "v" && !TRACKERS.iter().any(|tracker| flag.starts_with(tracker)) {
                 self.add_flag(&flag, &value);
@@ -175,7 +196,10 @@ impl Look {
     }
 
     fn add_flag(&mut self, flag: &str, value: &str) {
-        let is_new = !self.flags.iter().any(|(known, _)| known.eq_ignore_ascii_case(flag));
+        let is_new = !self
+            .flags
+            .iter()
+            .any(|(known, _)| known.eq_ignore_ascii_case(flag));
         if is_new && is_name(flag) && !is_replaced(&format!("data-{}", flag.to_ascii_lowercase())) {
             self.flags.push((flag.to_owned(), value.to_owned()));
         }

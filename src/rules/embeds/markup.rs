@@ -29,20 +29,34 @@ pub fn attribute(name: &str, value: &str) -> String {
 
 /// No browser shows it. Where kses strips the iframe it is what stays, with the chart's id.
 fn fallback_link(source: &str, title: &str) -> String {
-    let text = if title.trim().is_empty() { source } else { title };
-    format!("<a class=\"{FALLBACK_CLASS}\"{}>{}</a>", attribute("href", source), escape_text(text))
+    let text = if title.trim().is_empty() {
+        source
+    } else {
+        title
+    };
+    format!(
+        "<a class=\"{FALLBACK_CLASS}\"{}>{}</a>",
+        attribute("href", source),
+        escape_text(text)
+    )
 }
 
 impl Look {
     fn carried_attributes(&self) -> String {
         let class = (!self.class.is_empty()).then(|| attribute("class", &self.class));
-        let others = self.attributes.iter().map(|(name, value)| attribute(name, value));
+        let others = self
+            .attributes
+            .iter()
+            .map(|(name, value)| attribute(name, value));
         class.into_iter().chain(others).collect()
     }
 
     /// The CSS for a `div` that takes the room that the embed had.
     fn style_of_div(&self) -> String {
-        let mut rules = vec![format!("min-height:{}px", self.height.unwrap_or(DEFAULT_HEIGHT))];
+        let mut rules = vec![format!(
+            "min-height:{}px",
+            self.height.unwrap_or(DEFAULT_HEIGHT)
+        )];
         // A class may float it, or hide it.
         let may_float = !self.class.is_empty() || self.has_property("float");
         let is_hidden = self.attributes.iter().any(|(name, _)| name == "hidden");
@@ -70,7 +84,9 @@ impl Look {
             String::new()
         };
         data.extend(
-            self.flags.iter().map(|(flag, value)| attribute(&format!("data-{flag}"), value)),
+            self.flags
+                .iter()
+                .map(|(flag, value)| attribute(&format!("data-{flag}"), value)),
         );
         format!(
             "<div{div}><script type=\"text/javascript\" defer src=\"{}\" charset=\"utf-8\"{data}></script>\
@@ -93,7 +109,10 @@ impl Look {
             None => "width: 0; min-width: 100% !important; border: none;".to_owned(),
         };
         style.extend(self.style.iter().map(|rule| format!(" {rule};")));
-        let id = self.id.clone().unwrap_or_else(|| format!("{IFRAME_ID}{chart}"));
+        let id = self
+            .id
+            .clone()
+            .unwrap_or_else(|| format!("{IFRAME_ID}{chart}"));
         let attributes = [
             ("title", self.alt.as_str()),
             ("id", &id),
@@ -124,7 +143,9 @@ pub fn restored_iframe(element: &Element, src: &str) -> String {
         if name == "src" {
             return Some(attribute("src", src));
         }
-        KEPT.split_whitespace().any(|known| known == name).then(|| attribute(&name, &kept.value))
+        KEPT.split_whitespace()
+            .any(|known| known == name)
+            .then(|| attribute(&name, &kept.value))
     });
     format!(
         "<iframe{}>{}</iframe>",

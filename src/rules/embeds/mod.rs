@@ -50,8 +50,15 @@ pub struct Settings {
 /// What the network said of a chart.
 #[derive(Clone, Debug)]
 pub enum Chart {
-    Served { has_script: bool, version: Option<u32>, official: Option<Official> },
-    Unusable { action: Action, reason: &'static str },
+    Served {
+        has_script: bool,
+        version: Option<u32>,
+        official: Option<Official>,
+    },
+    Unusable {
+        action: Action,
+        reason: &'static str,
+    },
 }
 
 /// What is taken from the API's embed code.
@@ -125,14 +132,19 @@ fn finding(
     reason: impl Into<Cow<'static, str>>,
     script_src: String,
 ) -> Finding {
-    Finding::new(NAME, action, reason).with(Detail::Chart { id: id.to_owned(), script_src })
+    Finding::new(NAME, action, reason).with(Detail::Chart {
+        id: id.to_owned(),
+        script_src,
+    })
 }
 
 fn use_of(text: &Text, cell: &Cell) -> Use {
     let is_block_setting = text.ancestry().any(|(_, parent, at)| {
         let before = &parent.bytes[..at];
         parent.is_in_structure(at)
-            && before.rfind("<!-- wp:").is_some_and(|start| !before[start..].contains_str("-->"))
+            && before
+                .rfind("<!-- wp:")
+                .is_some_and(|start| !before[start..].contains_str("-->"))
     });
     let is_widget = cell.role == "options" && matches!(cell.name, b"widget_text" | b"widget_block");
     if is_block_setting || cell.name.starts_with(b"_oembed_") {
@@ -186,7 +198,9 @@ impl Rule for Embeds<'_> {
             parent.is_wrapper() || parent.bytes.trim().find_byteset(b" <\n").is_none()
         };
         let is_link = |(tag, _): (&[u8], &[u8])| {
-            ["<a ", "<link ", "<meta "].iter().any(|name| has_word_at(tag, 0, name.as_bytes()))
+            ["<a ", "<link ", "<meta "]
+                .iter()
+                .any(|name| has_word_at(tag, 0, name.as_bytes()))
         };
         let is_field = !cell.is_post_content() || text.parent.is_some();
         let is_whole_url =
@@ -217,11 +231,16 @@ impl Embeds<'_> {
     fn scan_addresses(&self, text: &Text, cell: &Cell, page: &mut Page, out: &mut Proposals) {
         // In a post, an escaped iframe is visible text, and needs no resize script.
         let is_visible_text = cell.is_post_content()
-            && text.ancestry().any(|(inner, ..)| *inner.place == Place::Prose);
+            && text
+                .ancestry()
+                .any(|(inner, ..)| *inner.place == Place::Prose);
         let bytes = text.bytes;
         // Anywhere else, the regions that hold an address are scanned on their own.
-        let reach =
-            if text.within.attribute || text.within.script { Reach::Link } else { Reach::Markup };
+        let reach = if text.within.attribute || text.within.script {
+            Reach::Link
+        } else {
+            Reach::Markup
+        };
         let mut done = 0;
         for at in bytes.find_iter("datawrapper.d") {
             let in_address = |byte: u8| byte.is_ascii_alphanumeric() || b"-._/:".contains(&byte);
@@ -232,12 +251,16 @@ impl Embeds<'_> {
                 continue;
             };
             done = skip_while(bytes, at, in_address);
-            let span =
-                if ChartUrl::parse(bytes).is_some() { value::trimmed(bytes) } else { start..done };
+            let span = if ChartUrl::parse(bytes).is_some() {
+                value::trimmed(bytes)
+            } else {
+                start..done
+            };
             // Escaped or encoded slashes are undone by the layer below.
-            let is_escaped =
-                matches!(bytes[done..], [b'\\', b'/', ..] | [b'%', b'2', b'F' | b'f', ..])
-                    || bytes[span.clone()].contains(&b'\\');
+            let is_escaped = matches!(
+                bytes[done..],
+                [b'\\', b'/', ..] | [b'%', b'2', b'F' | b'f', ..]
+            ) || bytes[span.clone()].contains(&b'\\');
             let Some(url) = ChartUrl::parse(&entities::unescape(&bytes[span.clone()]))
                 .filter(|url| url.asset != Asset::Image && !is_escaped)
             else {
@@ -246,7 +269,9 @@ impl Embeds<'_> {
             page.iframe_stays |=
                 url.asset == Asset::Page && text.within.attribute && !is_visible_text;
             done = done.max(span.end);
-            let is_source = text.attribute().is_some_and(|(tag, _)| tag.contains_str("iframe"));
+            let is_source = text
+                .attribute()
+                .is_some_and(|(tag, _)| tag.contains_str("iframe"));
             let mut proposal = self.mend_address(bytes, span, &url, is_source);
             proposal.reach = reach;
             out.push(proposal);
@@ -266,7 +291,9 @@ impl Embeds<'_> {
             Proposal::remark(span.clone(), Reach::Markup, Some(finding.showing(old, b"")))
         };
         let chart = match self.chart(&url.id) {
-            Ok(Some(Chart::Served { has_script: false, .. })) if url.asset == Asset::Script => {
+            Ok(Some(Chart::Served {
+                has_script: false, ..
+            })) if url.asset == Asset::Script => {
                 return remark(finding(
                     &url.id,
                     Action::Missing,
@@ -277,14 +304,26 @@ impl Embeds<'_> {
             Ok(chart) => chart,
             Err(finding) => return remark(finding),
         };
-        let query = old.find_byteset(b"?#").map_or(&[][..], |at| old[at..].trim_ascii_end());
+        let query = old
+            .find_byteset(b"?#")
+            .map_or(&[][..], |at| old[at..].trim_ascii_end());
         let mended = url.mended();
         let new = [&mended.as_bytes()[..mended.len() - url.query.len()], query].concat();
-        let script_src = if url.asset == Asset::Script { mended } else { String::new() };
-        match (new == old || (url.asset == Asset::Share && !is_source), chart) {
-            (true, Some(_)) => {
-                remark(finding(&url.id, Action::Works, "already current", script_src))
-            }
+        let script_src = if url.asset == Asset::Script {
+            mended
+        } else {
+            String::new()
+        };
+        match (
+            new == old || (url.asset == Asset::Share && !is_source),
+            chart,
+        ) {
+            (true, Some(_)) => remark(finding(
+                &url.id,
+                Action::Works,
+                "already current",
+                script_src,
+            )),
             (true, None) => remark(
                 finding(&url.id, Action::Unverified, UNCHECKED, script_src)
                     .of_kind(crate::finding::HARMLESS),

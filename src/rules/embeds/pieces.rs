@@ -34,22 +34,34 @@ pub struct Element {
 
 impl Element {
     pub fn attribute(&self, name: &str) -> Option<&Attribute> {
-        self.attributes.iter().find(|attribute| attribute.name.eq_ignore_ascii_case(name))
+        self.attributes
+            .iter()
+            .find(|attribute| attribute.name.eq_ignore_ascii_case(name))
     }
 
     pub fn has_class(&self, name: &str) -> bool {
-        self.value("class").split_whitespace().any(|class| class == name)
+        self.value("class")
+            .split_whitespace()
+            .any(|class| class == name)
     }
 
     /// A consent manager or a lazy loader has given the script a type that no browser runs.
     pub fn is_gated(&self) -> bool {
         let kind = self.value("type").trim().to_ascii_lowercase();
         let kind = kind.strip_prefix("mce-").unwrap_or(&kind);
-        !["", "no/type", "module", "text/javascript", "application/javascript"].contains(&kind)
+        ![
+            "",
+            "no/type",
+            "module",
+            "text/javascript",
+            "application/javascript",
+        ]
+        .contains(&kind)
     }
 
     pub fn value(&self, name: &str) -> &str {
-        self.attribute(name).map_or("", |attribute| &attribute.value)
+        self.attribute(name)
+            .map_or("", |attribute| &attribute.value)
     }
 }
 
@@ -90,17 +102,26 @@ impl Piece {
 /// White space, `<br>` and the classic editor's bookmarks are left out.
 pub fn split(text: &Text) -> Vec<Piece> {
     let bytes = text.bytes;
-    let mut reader = Reader { bytes, retry_tag: 0, unclosed: Vec::new() };
-    let (mut pieces, mut done) = (Vec::new(), 0);
+    let mut reader = Reader {
+        bytes,
+        retry_tag: 0,
+        unclosed: Vec::new(),
+    };
+    let mut pieces = Vec::new();
+    let mut done = 0;
     for at in memchr::memchr3_iter(b'<', b'&', b'[', bytes) {
-        let Some(mut piece) = (at >= done).then(|| reader.piece(at)).flatten() else { continue };
+        let Some(mut piece) = (at >= done).then(|| reader.piece(at)).flatten() else {
+            continue;
+        };
         add_words(text, done..at, &mut pieces);
         done = piece.span.end;
         if text.is_code(at) {
             piece.kind = Kind::Other;
         }
         let is_bookmark = |piece: &Piece| {
-            piece.opens("span").is_some_and(|span| span.value("data-mce-type") == "bookmark")
+            piece
+                .opens("span")
+                .is_some_and(|span| span.value("data-mce-type") == "bookmark")
         };
         if piece.closes("span") && pieces.last().is_some_and(is_bookmark) {
             pieces.pop();
@@ -130,7 +151,11 @@ fn add_words(text: &Text, span: Span, pieces: &mut Vec<Piece>) {
         let span = at + words.start..at + words.end;
         if !is_blank(&line[words]) {
             pieces.push(Piece {
-                kind: if text.is_code(span.start) { Kind::Other } else { Kind::Words },
+                kind: if text.is_code(span.start) {
+                    Kind::Other
+                } else {
+                    Kind::Words
+                },
                 span,
             });
         }
@@ -163,26 +188,40 @@ impl Reader<'_> {
                 .filter(|_| !bytes[span.clone()].ends_with(b"/-->"))
                 .map_or(Kind::Other, |block| {
                     let name = bytes[block.name].to_str_lossy().into_owned();
-                    if block.closes { Kind::BlockClose(name) } else { Kind::BlockOpen(name) }
+                    if block.closes {
+                        Kind::BlockClose(name)
+                    } else {
+                        Kind::BlockOpen(name)
+                    }
                 });
             return Some(Piece { span, kind });
         }
         let (element, closes, end) = self.mangled_tag(at).or_else(|| self.sound_tag(at))?;
         let closer = match element.name.as_str() {
-            _ if closes => return Some(Piece { span: at..end, kind: Kind::Close(element.name) }),
+            _ if closes => {
+                return Some(Piece {
+                    span: at..end,
+                    kind: Kind::Close(element.name),
+                });
+            }
             "script" if element.is_escaped => self.escaped_script_closer(end),
             "script" => self.closer("</script", || markup::closing_tag(bytes, end, b"script")),
             _ => None,
         };
         Some(match closer {
             // It was never closed, and the closer is a later script's. What lies between is prose.
-            Some(closer) if bytes[end..closer.start].contains_str("<script") => {
-                Piece { span: at..closer.end, kind: Kind::Other }
-            }
-            Some(closer) => {
-                Piece { span: at..closer.end, kind: Kind::Script(element, end..closer.start) }
-            }
-            None => Piece { span: at..end, kind: Kind::Open(element) },
+            Some(closer) if bytes[end..closer.start].contains_str("<script") => Piece {
+                span: at..closer.end,
+                kind: Kind::Other,
+            },
+            Some(closer) => Piece {
+                span: at..closer.end,
+                kind: Kind::Script(element, end..closer.start),
+            },
+            None => Piece {
+                span: at..end,
+                kind: Kind::Open(element),
+            },
         })
     }
 
@@ -199,32 +238,48 @@ impl Reader<'_> {
     fn shown_code(&mut self, at: usize) -> Option<Piece> {
         let rest = &self.bytes[at..];
         let (_, closer) = CODE_SHORTCODES.into_iter().find(|(opener, _)| {
-            matches!(rest.strip_prefix(opener.as_bytes()), Some([b']' | b' ', ..]))
+            matches!(
+                rest.strip_prefix(opener.as_bytes()),
+                Some([b']' | b' ', ..])
+            )
         })?;
         let span = self.closer(closer, || Some(at..at + rest.find(closer)? + closer.len()))?;
-        Some(Piece { span, kind: Kind::Other })
+        Some(Piece {
+            span,
+            kind: Kind::Other,
+        })
     }
 
     fn sound_tag(&mut self, at: usize) -> Option<(Element, bool, usize)> {
         (self.bytes[at] == b'<' && at >= self.retry_tag).then_some(())?;
-        element(self.bytes, at).map_err(|stopped| self.retry_tag = stopped).ok()
+        element(self.bytes, at)
+            .map_err(|stopped| self.retry_tag = stopped)
+            .ok()
     }
 
     /// An embed's tag with its brackets escaped, or its quotes curled.
     fn mangled_tag(&self, at: usize) -> Option<(Element, bool, usize)> {
         let window = &self.bytes[at..self.bytes.len().min(at + MAX_TAG)];
         let is_escaped = window.starts_with(b"&lt;");
-        let after_bracket = window.strip_prefix(b"&lt;").or_else(|| window.strip_prefix(b"<"))?;
+        let after_bracket = window
+            .strip_prefix(b"&lt;")
+            .or_else(|| window.strip_prefix(b"<"))?;
         let name = skip_while(after_bracket, 0, |byte| byte == b'/');
-        EMBED_TAGS.iter().find(|tag| has_word_at(after_bracket, name, tag.as_bytes()))?;
+        EMBED_TAGS
+            .iter()
+            .find(|tag| has_word_at(after_bracket, name, tag.as_bytes()))?;
         let (written, length) = if is_escaped {
             escaped_tag(window)?
         } else {
-            let end = 1 + window[1..].find_byteset(b"<>").filter(|&end| window[1 + end] == b'>')?;
+            let end = 1 + window[1..]
+                .find_byteset(b"<>")
+                .filter(|&end| window[1 + end] == b'>')?;
             (window[..=end].to_vec(), end + 1)
         };
         let mut tag = entities::unescape(&written).replace("\u{A0}", " ");
-        let is_curled = CURLY_QUOTES.iter().any(|quote| tag.contains_str(format!("={quote}")));
+        let is_curled = CURLY_QUOTES
+            .iter()
+            .any(|quote| tag.contains_str(format!("={quote}")));
         if !is_escaped && !is_curled {
             return None;
         }
@@ -232,7 +287,15 @@ impl Reader<'_> {
             tag = tag.replace(quote, "\"");
         }
         let (element, closes, _) = element(&tag, 0).ok()?;
-        Some((Element { is_mangled: true, is_escaped, ..element }, closes, at + length))
+        Some((
+            Element {
+                is_mangled: true,
+                is_escaped,
+                ..element
+            },
+            closes,
+            at + length,
+        ))
     }
 }
 
@@ -245,8 +308,9 @@ fn escaped_tag(window: &[u8]) -> Option<(Vec<u8>, usize)> {
     loop {
         let rest = &window[at..];
         let byte = *rest.first()?;
-        if let Some(closer) =
-            [">", "&gt;"].into_iter().find(|closer| !is_quoted && rest.starts_with_str(closer))
+        if let Some(closer) = [">", "&gt;"]
+            .into_iter()
+            .find(|closer| !is_quoted && rest.starts_with_str(closer))
         {
             tag.push(b'>');
             return Some((tag, at + closer.len()));
@@ -275,7 +339,9 @@ fn element(bytes: &[u8], at: usize) -> Result<(Element, bool, usize), usize> {
     let tag = markup::tag(bytes, at, &mut attributes)?;
     let attributes = attributes.into_iter().map(|attribute| Attribute {
         name: bytes[attribute.name].to_str_lossy().into_owned(),
-        value: entities::unescape(&bytes[attribute.value.clone()]).to_str_lossy().into_owned(),
+        value: entities::unescape(&bytes[attribute.value.clone()])
+            .to_str_lossy()
+            .into_owned(),
         span: attribute.value,
     });
     let mut element = Element {

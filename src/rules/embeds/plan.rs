@@ -44,19 +44,32 @@ impl Document<'_> {
         let mut look = Look::of(embed);
         let served = match self.rule.chart(&embed.url.id) {
             Err(finding) => return Plan::Leave(finding),
-            Ok(Some(Chart::Served { has_script, version, official })) => {
+            Ok(Some(Chart::Served {
+                has_script,
+                version,
+                official,
+            })) => {
                 if let Some(Official(official)) = official {
                     look.height = official.height.or(look.height);
-                    look.alt = if look.alt.is_empty() { official.alt.clone() } else { look.alt };
+                    look.alt = if look.alt.is_empty() {
+                        official.alt.clone()
+                    } else {
+                        look.alt
+                    };
                 }
-                Some(Served { has_script: *has_script, version: *version })
+                Some(Served {
+                    has_script: *has_script,
+                    version: *version,
+                })
             }
             Ok(_) => None,
         };
         let inner = embed.pieces.start..self.after_resizers(embed.pieces.end);
         let frame = Frame::around(self.bytes, self.pieces, embed, inner.clone());
         let has_room = self.is_free_markup && self.surroundings.has_room(frame.pieces.start);
-        let Some(form) = self.new_form(embed, served, has_room) else { return Plan::MendAddress };
+        let Some(form) = self.new_form(embed, served, has_room) else {
+            return Plan::MendAddress;
+        };
 
         let code = match (form, embed.element) {
             (Style::Script, _) => {
@@ -71,20 +84,32 @@ impl Document<'_> {
             (Style::Iframe, _) => {
                 let version = served.map_or(embed.url.version, |served| served.version);
                 look.iframe(&embed.url.id, version)
-                    + if self.has_general_resizer { "" } else { RESIZER }
+                    + if self.has_general_resizer {
+                        ""
+                    } else {
+                        RESIZER
+                    }
             }
         };
         let reason = match (served, form) {
             (None, _) => format!("restored; {UNCHECKED}"),
             (_, Style::Script) => "replaced with the script embed".into(),
             _ if self.must_stay_iframe(embed, has_room) => "restored as an iframe".into(),
-            (Some(Served { has_script: true, .. }), _) => {
-                "replaced with the responsive iframe".into()
-            }
+            (
+                Some(Served {
+                    has_script: true, ..
+                }),
+                _,
+            ) => "replaced with the responsive iframe".into(),
             _ => "replaced with the responsive iframe, since the chart has no embed.js".into(),
         };
         let frame = self.needed_frame(frame, inner, form, has_room);
-        Plan::Replace(Replacement { code, form, frame, reason })
+        Plan::Replace(Replacement {
+            code,
+            form,
+            frame,
+            reason,
+        })
     }
 
     /// An iframe can stay in a paragraph, but the editor would lose it in a paragraph block.
@@ -96,12 +121,18 @@ impl Document<'_> {
         has_room: bool,
     ) -> Frame {
         let is_block = matches!(self.pieces[frame.pieces.start].kind, Kind::BlockOpen(_));
-        if has_room && (form == Style::Script || is_block) { frame } else { Frame::none(inner) }
+        if has_room && (form == Style::Script || is_block) {
+            frame
+        } else {
+            Frame::none(inner)
+        }
     }
 
     fn must_stay_iframe(&self, embed: &Embed, has_room: bool) -> bool {
         let is_depended_on = embed.shape == Shape::Iframe
-            && self.surroundings.depends_on_iframe(embed.pieces.start, &embed.url.id);
+            && self
+                .surroundings
+                .depends_on_iframe(embed.pieces.start, &embed.url.id);
         !has_room || is_depended_on
     }
 
@@ -114,7 +145,11 @@ impl Document<'_> {
         if self.must_stay_iframe(embed, has_room) {
             return embed.is_damaged().then_some(Style::Iframe);
         }
-        let Some(Served { has_script, version }) = served else {
+        let Some(Served {
+            has_script,
+            version,
+        }) = served
+        else {
             let was_script = matches!(embed.shape, Shape::Script { .. } | Shape::Stripped);
             return embed.is_damaged().then_some(if was_script {
                 Style::Script
@@ -122,7 +157,11 @@ impl Document<'_> {
                 Style::Iframe
             });
         };
-        let form = if has_script { settings.style } else { Style::Iframe };
+        let form = if has_script {
+            settings.style
+        } else {
+            Style::Iframe
+        };
         let is_right = match embed.shape {
             Shape::Script { is_current } => is_current && has_script,
             // A later version may have no plain page.

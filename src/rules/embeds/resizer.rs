@@ -34,9 +34,10 @@ pub fn read(bytes: &[u8], piece: &Piece, at: usize) -> Option<Resizer> {
                 is_escaped,
             });
         }
-        Kind::Script(element, code) => {
-            (&bytes[code.clone()], element.is_mangled && !element.is_gated())
-        }
+        Kind::Script(element, code) => (
+            &bytes[code.clone()],
+            element.is_mangled && !element.is_gated(),
+        ),
         Kind::Words => {
             let words = &bytes[piece.span.clone()];
             let starts_as_code = ["!function", "(function", "window.", "if(", "if ("]
@@ -51,7 +52,9 @@ pub fn read(bytes: &[u8], piece: &Piece, at: usize) -> Option<Resizer> {
         _ => return None,
     };
     // A script that swallows markup was never closed.
-    let swallows_markup = ["<iframe", "</p>", "<!-- wp:"].iter().any(|tag| code.contains_str(tag));
+    let swallows_markup = ["<iframe", "</p>", "<!-- wp:"]
+        .iter()
+        .any(|tag| code.contains_str(tag));
     if code.len() > MAX_LENGTH || !is_about_heights(code) || swallows_markup {
         return None;
     }
@@ -71,12 +74,18 @@ pub fn read(bytes: &[u8], piece: &Piece, at: usize) -> Option<Resizer> {
         .contains_str("embedDeltas")
         .then(|| named("datawrapper[").or_else(|| named("datawrapper-chart-")))
         .flatten();
-    Some(Resizer { piece: at, chart, is_broken, is_escaped })
+    Some(Resizer {
+        piece: at,
+        chart,
+        is_broken,
+        is_escaped,
+    })
 }
 
 /// The stretches between semicolons and line ends outside all brackets and strings.
 fn statements(code: &[u8]) -> impl Iterator<Item = &[u8]> {
-    let (mut depth, mut quote) = (0, None);
+    let mut depth = 0;
+    let mut quote = None;
     code.split(move |&byte| {
         match (quote, byte) {
             (Some(open), _) => quote = Some(open).filter(|&open| open != byte),
@@ -93,9 +102,15 @@ fn statements(code: &[u8]) -> impl Iterator<Item = &[u8]> {
 /// Such as `loadAds()`, which a site has added, and which must not go with the script.
 fn is_unrelated_call(statement: &[u8]) -> bool {
     let statement = statement.trim_ascii().to_ascii_lowercase();
-    let Some((callee, _)) = statement.split_once_str("(") else { return false };
-    let is_name = callee.iter().all(|byte| byte.is_ascii_alphanumeric() || b"._$".contains(byte));
+    let Some((callee, _)) = statement.split_once_str("(") else {
+        return false;
+    };
+    let is_name = callee
+        .iter()
+        .all(|byte| byte.is_ascii_alphanumeric() || b"._$".contains(byte));
     is_name
         && !matches!(callee, b"" | b"if" | b"for" | b"while")
-        && !["datawrapper", "iframe", "embeddeltas"].iter().any(|word| statement.contains_str(word))
+        && !["datawrapper", "iframe", "embeddeltas"]
+            .iter()
+            .any(|word| statement.contains_str(word))
 }

@@ -76,7 +76,10 @@ fn chart_in<'a>(
 
 impl<'a> Embed<'a> {
     pub fn is_escaped(&self) -> bool {
-        [self.element, self.wrapper].into_iter().flatten().any(|element| element.is_escaped)
+        [self.element, self.wrapper]
+            .into_iter()
+            .flatten()
+            .any(|element| element.is_escaped)
     }
 
     /// WordPress makes the markup itself, each time that it shows the post.
@@ -119,7 +122,9 @@ impl<'a> Embed<'a> {
 
 /// `allows_bare` where WordPress would turn a URL on a line of its own into an embed.
 pub fn find<'a>(bytes: &[u8], pieces: &'a [Piece], allows_bare: bool) -> Found<'a> {
-    let (mut found, mut at, mut in_noscript) = (Found::default(), 0, false);
+    let mut found = Found::default();
+    let mut at = 0;
+    let mut in_noscript = false;
     while let Some(piece) = pieces.get(at) {
         let ahead = &pieces[at..pieces.len().min(at + MAX_PIECES)];
         let embed = match &piece.kind {
@@ -155,7 +160,12 @@ pub fn find<'a>(bytes: &[u8], pieces: &'a [Piece], allows_bare: bool) -> Found<'
             .filter(|_| !in_noscript)
             .and_then(|image| chart_in(image, "src", &[Asset::Image]));
         found.images.extend(image.map(|(url, _)| (at, url.id)));
-        found.foreign.extend(piece.opens("iframe").is_some_and(shows_foreign_chart).then_some(at));
+        found.foreign.extend(
+            piece
+                .opens("iframe")
+                .is_some_and(shows_foreign_chart)
+                .then_some(at),
+        );
         found.resizers.extend(resizer::read(bytes, piece, at));
         at += 1;
     }
@@ -166,7 +176,9 @@ pub fn find<'a>(bytes: &[u8], pieces: &'a [Piece], allows_bare: bool) -> Found<'
             .collect();
     found.embeds.retain(|embed| {
         embed.shape != Shape::Stripped
-            || !embed.wrapper.is_some_and(|div| targets.contains(div.value("id")))
+            || !embed
+                .wrapper
+                .is_some_and(|div| targets.contains(div.value("id")))
     });
     found
 }
@@ -189,14 +201,24 @@ fn iframe_length(element: &Element, ahead: &[Piece]) -> usize {
             && !(element.is_escaped && leaves_paragraph)
     };
     let mut inside = ahead[1..].iter().take_while(may_be_inside);
-    inside.position(|piece| piece.closes(&element.name)).map_or(1, |at| at + 2)
+    inside
+        .position(|piece| piece.closes(&element.name))
+        .map_or(1, |at| at + 2)
 }
 
 fn fallback_link(bytes: &[u8], link: &Element, ahead: &[Piece]) -> Option<Embed<'static>> {
-    let [_, words, close, ..] = ahead else { return None };
+    let [_, words, close, ..] = ahead else {
+        return None;
+    };
     let (url, _) = chart_in(link, "href", &[Asset::Page]).filter(|_| close.closes("a"))?;
-    let title = entities::unescape(&bytes[words.span.clone()]).to_str_lossy().into_owned();
-    let title = if title.contains("://") { String::new() } else { title };
+    let title = entities::unescape(&bytes[words.span.clone()])
+        .to_str_lossy()
+        .into_owned();
+    let title = if title.contains("://") {
+        String::new()
+    } else {
+        title
+    };
     Some(Embed::new(Shape::FallbackLink { title }, 0..3, url))
 }
 
@@ -208,10 +230,17 @@ fn iframe<'a>(element: &'a Element, ahead: &[Piece], in_noscript: bool) -> Optio
             && attribute.name.contains("src")
             && !attribute.name.contains("mce")
     });
-    match lazy.into_iter().find_map(|attribute| chart_in(element, &attribute.name, PAGES)) {
+    match lazy
+        .into_iter()
+        .find_map(|attribute| chart_in(element, &attribute.name, PAGES))
+    {
         Some(chart) => Some(Embed::of(Shape::Special, 0..length, element, chart)),
         None => Some(Embed::of(
-            if element.name == "iframe" && !in_noscript { Shape::Iframe } else { Shape::Special },
+            if element.name == "iframe" && !in_noscript {
+                Shape::Iframe
+            } else {
+                Shape::Special
+            },
             0..length,
             element,
             chart_in(element, "src", PAGES)?,
@@ -221,21 +250,31 @@ fn iframe<'a>(element: &'a Element, ahead: &[Piece], in_noscript: bool) -> Optio
 
 /// A script, with the `noscript` image after it.
 fn script<'a>(bytes: &[u8], ahead: &'a [Piece]) -> Option<Embed<'a>> {
-    let Kind::Script(element, code) = &ahead.first()?.kind else { return None };
+    let Kind::Script(element, code) = &ahead.first()?.kind else {
+        return None;
+    };
     // With text in it, it was never closed.
     is_blank(&bytes[code.clone()]).then_some(())?;
     let shape = if element.is_gated() {
         Shape::Gated
     } else {
-        Shape::Script { is_current: element.attribute("data-target").is_some() }
+        Shape::Script {
+            is_current: element.attribute("data-target").is_some(),
+        }
     };
-    let mut embed = Embed::of(shape, 0..1, element, chart_in(element, "src", &[Asset::Script])?);
+    let mut embed = Embed::of(
+        shape,
+        0..1,
+        element,
+        chart_in(element, "src", &[Asset::Script])?,
+    );
     if let [_, open, image, close, ..] = ahead
         && open.opens("noscript").is_some()
         && close.closes("noscript")
         && let Some(image) = image.opens("img")
     {
-        (embed.pieces, embed.image) = (0..4, Some(image));
+        embed.pieces = 0..4;
+        embed.image = Some(image);
     }
     Some(embed)
 }
@@ -246,21 +285,30 @@ fn wrapped_script<'a>(bytes: &[u8], div: &'a Element, ahead: &'a [Piece]) -> Opt
         .then_some(())?;
     let inside = &ahead[1..ahead.iter().position(|piece| piece.closes("div"))?];
     let is_filler = |piece: &&Piece| {
-        ["p", "noscript"].iter().any(|name| piece.opens(name).is_some() || piece.closes(name))
+        ["p", "noscript"]
+            .iter()
+            .any(|name| piece.opens(name).is_some() || piece.closes(name))
     };
     let content: Vec<&Piece> = inside.iter().filter(|piece| !is_filler(piece)).collect();
     let image = content
         .last()?
         .opens("img")
         .and_then(|image| Some((image, chart_in(image, "src", &[Asset::Image])?.0)));
-    let mut embed = match (&content[..content.len() - usize::from(image.is_some())], &image) {
+    let mut embed = match (
+        &content[..content.len() - usize::from(image.is_some())],
+        &image,
+    ) {
         ([only], _) => script(bytes, std::slice::from_ref(*only))?,
         ([], Some((_, url))) => Embed::new(Shape::Stripped, 0..0, url.clone()),
         _ => return None,
     };
-    image.as_ref().is_none_or(|(_, url)| url.id == embed.url.id).then_some(())?;
-    (embed.pieces, embed.wrapper, embed.image) =
-        (0..inside.len() + 2, Some(div), image.map(|(image, _)| image));
+    image
+        .as_ref()
+        .is_none_or(|(_, url)| url.id == embed.url.id)
+        .then_some(())?;
+    embed.pieces = 0..inside.len() + 2;
+    embed.wrapper = Some(div);
+    embed.image = image.map(|(image, _)| image);
     embed.is_mangled |= div.is_mangled || embed.image.is_some_and(|image| image.is_mangled);
     Some(embed)
 }
@@ -270,7 +318,10 @@ fn bare_url(bytes: &[u8], span: Span) -> Option<Embed<'static>> {
         .filter(|written| written.len() < 2048 && !written.contains(&b' '))?;
     let url = ChartUrl::parse(&entities::unescape(written))
         .filter(|url| matches!(url.asset, Asset::Page | Asset::Share))?;
-    Some(Embed { url_span: Some(span), ..Embed::new(Shape::Bare, 0..1, url) })
+    Some(Embed {
+        url_span: Some(span),
+        ..Embed::new(Shape::Bare, 0..1, url)
+    })
 }
 
 fn bare(
@@ -279,7 +330,8 @@ fn bare(
     before: Option<&Piece>,
     after: Option<&Piece>,
 ) -> Option<Embed<'static>> {
-    let (span, words) = (&piece.span, &bytes[piece.span.clone()]);
+    let span = &piece.span;
+    let words = &bytes[piece.span.clone()];
     if words.starts_with(b"[embed") && words.ends_with(b"[/embed]") {
         let inner = span.start + words.find_byte(b']')? + 1..span.end - "[/embed]".len();
         let url = crate::value::trimmed(bytes.get(inner.clone())?);
@@ -300,10 +352,18 @@ fn block(bytes: &[u8], name: &str, ahead: &[Piece]) -> Option<Embed<'static>> {
         .iter()
         .position(|piece| matches!(piece.kind, Kind::BlockOpen(_) | Kind::BlockClose(_)))?;
     matches!(&ahead[end].kind, Kind::BlockClose(closed) if closed == name).then_some(())?;
-    let words = ahead[..end].iter().find(|piece| matches!(piece.kind, Kind::Words))?;
-    let opens = ahead[..end].iter().find(|piece| piece.opens("figcaption").is_some());
+    let words = ahead[..end]
+        .iter()
+        .find(|piece| matches!(piece.kind, Kind::Words))?;
+    let opens = ahead[..end]
+        .iter()
+        .find(|piece| piece.opens("figcaption").is_some());
     let caption = opens
-        .zip(ahead[..end].iter().rfind(|piece| piece.closes("figcaption")))
+        .zip(
+            ahead[..end]
+                .iter()
+                .rfind(|piece| piece.closes("figcaption")),
+        )
         .map(|(open, close)| open.span.start..close.span.end);
     caption
         .as_ref()
@@ -323,9 +383,10 @@ pub fn with_wrappers(
     elements: &[&str],
     blocks: &[&str],
 ) -> Range<usize> {
-    while let (Some(before), Some(after)) =
-        (inner.start.checked_sub(1).map(|at| &pieces[at]), pieces.get(inner.end))
-    {
+    while let (Some(before), Some(after)) = (
+        inner.start.checked_sub(1).map(|at| &pieces[at]),
+        pieces.get(inner.end),
+    ) {
         let is_wrapper = match (&before.kind, &after.kind) {
             (Kind::Open(open), Kind::Close(close)) => {
                 open.name == *close && elements.contains(&close.as_str())

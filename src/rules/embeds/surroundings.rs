@@ -76,7 +76,11 @@ impl<'a> Surroundings<'a> {
                 if !element.is_escaped && !is_among(HAVE_NO_CONTENT, &element.name) =>
             {
                 let is_quoted = before.is_quoted || SHOW_CODE.contains(&element.name.as_str());
-                Holders { element: Some(at), is_quoted, ..before }
+                Holders {
+                    element: Some(at),
+                    is_quoted,
+                    ..before
+                }
             }
             Kind::Close(name) => {
                 let mut outward =
@@ -86,7 +90,11 @@ impl<'a> Surroundings<'a> {
                     .find(|&at| self.pieces[at].opens(name).is_some())
                     .map_or(before, |at| self.holders[at])
             }
-            Kind::BlockOpen(_) => Holders { element: None, block: Some(at), ..before },
+            Kind::BlockOpen(_) => Holders {
+                element: None,
+                block: Some(at),
+                ..before
+            },
             Kind::BlockClose(_) => before.block.map_or(before, |at| self.holders[at]),
             _ => before,
         }
@@ -103,8 +111,9 @@ impl<'a> Surroundings<'a> {
         }
         self.has_iframe_selector |=
             matches!(piece.kind, Kind::Script(..)) && SELECTOR.is_match(written);
-        let ids =
-            written.find_iter(IFRAME_ID).filter_map(|at| written[at + IFRAME_ID.len()..].get(..5));
+        let ids = written
+            .find_iter(IFRAME_ID)
+            .filter_map(|at| written[at + IFRAME_ID.len()..].get(..5));
         self.named_charts.extend(ids);
     }
 
@@ -124,8 +133,10 @@ impl<'a> Surroundings<'a> {
     pub fn has_room(&self, piece: usize) -> bool {
         let Holders { element, block, .. } = self.holders[piece];
         let is_raw = |at: usize| matches!(&self.pieces[at].kind, Kind::BlockOpen(name) if RAW_BLOCKS.contains(&name.as_str()));
-        let holds_only_text =
-            |at| self.element(at).is_some_and(|element| is_among(HOLD_ONLY_TEXT, &element.name));
+        let holds_only_text = |at| {
+            self.element(at)
+                .is_some_and(|element| is_among(HOLD_ONLY_TEXT, &element.name))
+        };
         // A whole block can give way to another in any block that holds it.
         matches!(self.pieces[piece].kind, Kind::BlockOpen(_))
             || (block.is_none_or(is_raw) && !element.is_some_and(holds_only_text))

@@ -3,8 +3,12 @@
 use bstr::ByteSlice;
 
 pub const CDN: &str = "https://datawrapper.dwcdn.net";
-const CHART_HOSTS: [&str; 4] =
-    ["datawrapper.dwcdn.net", "cf.datawrapper.de", "s3.datawrapper.de", "charts.datawrapper.de"];
+const CHART_HOSTS: [&str; 4] = [
+    "datawrapper.dwcdn.net",
+    "cf.datawrapper.de",
+    "s3.datawrapper.de",
+    "charts.datawrapper.de",
+];
 
 const IMAGE_HOST: &str = "img.datawrapper.de";
 
@@ -30,14 +34,18 @@ pub struct ChartUrl {
 
 pub fn is_chart_id(text: &str) -> bool {
     let is_short = text.len() == 5
-        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte));
+        && text
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte));
     is_short || (text.len() == 32 && text.bytes().all(|byte| byte.is_ascii_hexdigit()))
 }
 
 /// The script that resizes every iframe of a page.
 pub fn is_resize_library(url: &str) -> bool {
-    let path =
-        url.split('?').next().and_then(|url| url.trim().split_once("//datawrapper.dwcdn.net/"));
+    let path = url
+        .split('?')
+        .next()
+        .and_then(|url| url.trim().split_once("//datawrapper.dwcdn.net/"));
     matches!(path, Some((_, "lib/embed.js" | "lib/embed.min.js")))
 }
 
@@ -55,14 +63,19 @@ impl ChartUrl {
                 || segment.eq_ignore_ascii_case("http:")
                 || segment.eq_ignore_ascii_case("https:")
         };
-        let mut segments =
-            address.split('/').skip_while(is_scheme).filter(|segment| !segment.is_empty());
+        let mut segments = address
+            .split('/')
+            .skip_while(is_scheme)
+            .filter(|segment| !segment.is_empty());
         let host = segments.next()?.to_ascii_lowercase();
         let is_share = matches!(host.as_str(), "www.datawrapper.de" | "datawrapper.de")
             && segments.next() == Some("_");
         let is_image = host == IMAGE_HOST && address.ends_with("/full.png");
         let is_known_host = is_share || is_image || CHART_HOSTS.contains(&host.as_str());
-        let id = segments.next().filter(|id| is_chart_id(id) && is_known_host)?.to_owned();
+        let id = segments
+            .next()
+            .filter(|id| is_chart_id(id) && is_known_host)?
+            .to_owned();
         let rest: Vec<&str> = segments.collect();
         let version = rest.first().and_then(|segment| segment.parse().ok());
         let (asset, sound) = match rest[usize::from(version.is_some())..] {
@@ -71,11 +84,24 @@ impl ChartUrl {
             ["full.png"] => (Asset::Image, format!("{CDN}/{id}/full.png")),
             [] | ["index.html" | "fs.html" | "plain.html"] => {
                 let path = [&[CDN, &id][..], &rest].concat().join("/");
-                (Asset::Page, if address.ends_with('/') { path + "/" } else { path })
+                (
+                    Asset::Page,
+                    if address.ends_with('/') {
+                        path + "/"
+                    } else {
+                        path
+                    },
+                )
             }
             _ => return None,
         };
-        Some(Self { id, asset, version, query: query.to_owned(), sound })
+        Some(Self {
+            id,
+            asset,
+            version,
+            query: query.to_owned(),
+            sound,
+        })
     }
 
     /// The page that shows the chart without its header and footer.
@@ -94,13 +120,22 @@ pub fn script_address(id: &str) -> String {
 }
 
 pub fn page_address(id: &str, version: Option<u32>) -> String {
-    version.map_or_else(|| format!("{CDN}/{id}/"), |version| format!("{CDN}/{id}/{version}/"))
+    version.map_or_else(
+        || format!("{CDN}/{id}/"),
+        |version| format!("{CDN}/{id}/{version}/"),
+    )
 }
 
 /// Whether a path ends as a chart's does, in `/ID/VERSION/`, on whatever host.
 pub fn ends_like_chart(url: &str) -> bool {
-    let path = url.split(['?', '#']).next().unwrap_or(url).trim_end_matches("index.html");
+    let path = url
+        .split(['?', '#'])
+        .next()
+        .unwrap_or(url)
+        .trim_end_matches("index.html");
     let mut segments = path.trim_end_matches('/').rsplit('/');
-    segments.next().is_some_and(|version| version.len() <= 3 && version.parse::<u32>().is_ok())
+    segments
+        .next()
+        .is_some_and(|version| version.len() <= 3 && version.parse::<u32>().is_ok())
         && segments.next().is_some_and(is_chart_id)
 }

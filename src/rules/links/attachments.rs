@@ -23,8 +23,13 @@ pub struct Claims(HashMap<Vec<u8>, Option<Vec<u8>>>);
 impl Claims {
     pub fn new(ladder: &Ladder) -> Self {
         let mut claims = HashMap::new();
-        let is_lost =
-            |path: &[u8]| ladder.media.disk.as_ref().is_some_and(|disk| !disk.contains(path));
+        let is_lost = |path: &[u8]| {
+            ladder
+                .media
+                .disk
+                .as_ref()
+                .is_some_and(|disk| !disk.contains(path))
+        };
         for file in ladder
             .media
             .library
@@ -42,13 +47,20 @@ impl Claims {
 
 /// `_wp_attached_file` is a name. In the metadata, the key before a string tells.
 fn is_file_name(text: &Text) -> bool {
-    let Some((parent, at)) = text.parent else { return !text.is_wrapper() };
-    let digits = skip_back_while(parent.bytes, at.saturating_sub(2), |byte| byte.is_ascii_digit());
+    let Some((parent, at)) = text.parent else {
+        return !text.is_wrapper();
+    };
+    let digits = skip_back_while(parent.bytes, at.saturating_sub(2), |byte| {
+        byte.is_ascii_digit()
+    });
     let key = parent.bytes[..digits]
         .strip_suffix(b"\";s:")
         .and_then(|before| before.rsplit_str("\"").next());
     *text.place == Place::Value
-        && COMPANION_KEYS.iter().chain(&["file"]).any(|known| Some(known.as_bytes()) == key)
+        && COMPANION_KEYS
+            .iter()
+            .chain(&["file"])
+            .any(|known| Some(known.as_bytes()) == key)
 }
 
 /// A file that an attachment's record names.
@@ -59,7 +71,9 @@ pub struct AttachedFile {
 
 impl AttachedFile {
     pub fn of(text: &Text, cell: &Cell, media: &Media) -> Option<Self> {
-        let owner = cell.attachment.filter(|_| is_file_name(text) && !text.bytes.is_empty())?;
+        let owner = cell
+            .attachment
+            .filter(|_| is_file_name(text) && !text.bytes.is_empty())?;
         let path = match media.folder_of(owner) {
             Some(folder) if !text.bytes.contains(&b'/') && !folder.is_empty() => {
                 [folder, text.bytes].join(&b'/')
@@ -72,8 +86,11 @@ impl AttachedFile {
     /// The path that the record should have, if it has another and the file is there. A whole
     /// path that leads into this site's uploads folder works, and so may a URL.
     pub fn right_path(&self, stored: &[u8], site: &Site, media: &Media) -> Option<Vec<u8>> {
-        let folder =
-            site.uploads.folder.as_ref().and_then(|folder| std::path::absolute(folder).ok());
+        let folder = site
+            .uploads
+            .folder
+            .as_ref()
+            .and_then(|folder| std::path::absolute(folder).ok());
         let is_here = folder.is_some_and(|folder| unix::path(stored).starts_with(folder));
         if is_here
             || stored.contains_str("://")
@@ -99,7 +116,10 @@ impl Links<'_> {
         let change = |new: Vec<u8>, reason| {
             let finding = Finding::new(NAME, Action::Fixed, reason).showing(text.bytes, &new);
             Some(Proposal::edit(
-                Edit { span: 0..text.bytes.len(), bytes: new },
+                Edit {
+                    span: 0..text.bytes.len(),
+                    bytes: new,
+                },
                 Reach::Markup,
                 Some(finding),
             ))
@@ -116,9 +136,15 @@ impl Links<'_> {
             return None;
         }
         let is_ours = |found: &Vec<u8>| {
-            self.claims[site].0.get(found).is_none_or(|claim| claim.as_ref() == Some(&file.path))
+            self.claims[site]
+                .0
+                .get(found)
+                .is_none_or(|claim| claim.as_ref() == Some(&file.path))
         };
-        let found = self.ladder(site).respelled(&file.path, file.owner).filter(is_ours)?;
+        let found = self
+            .ladder(site)
+            .respelled(&file.path, file.owner)
+            .filter(is_ours)?;
         let folder = &text.bytes[..text.bytes.len() - split_path(text.bytes).1.len()];
         change([folder, split_path(&found).1].concat(), FILE_NAME_REASON)
     }

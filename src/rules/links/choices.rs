@@ -13,8 +13,12 @@ use super::places::Places;
 use crate::rules::Cell;
 use crate::site::{Address, Media, Network};
 
-pub const ENCODED_IN_SEGMENT: &AsciiSet =
-    &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~').remove(b'@');
+pub const ENCODED_IN_SEGMENT: &AsciiSet = &NON_ALPHANUMERIC
+    .remove(b'-')
+    .remove(b'.')
+    .remove(b'_')
+    .remove(b'~')
+    .remove(b'@');
 
 #[derive(Clone, Debug, Default)]
 pub struct Map {
@@ -66,28 +70,52 @@ struct Named {
 }
 
 fn without_query(text: &str) -> &str {
-    let ends_name =
-        |at: &usize| text[..*at].rsplit('/').next().is_some_and(|name| name.contains('.'));
-    &text[..text.find(['?', '#']).filter(ends_name).unwrap_or(text.len())]
+    let ends_name = |at: &usize| {
+        text[..*at]
+            .rsplit('/')
+            .next()
+            .is_some_and(|name| name.contains('.'))
+    };
+    &text[..text
+        .find(['?', '#'])
+        .filter(ends_name)
+        .unwrap_or(text.len())]
 }
 
 fn named(text: &str, places: &Places, site: usize) -> Option<Named> {
     let text = text.replace("\\/", "/");
     let text = without_query(&text);
     let decoded = |path: &str| Cow::from(percent_decode_str(path)).into_owned();
-    let (host, path) = match text.split_once("//").filter(|(scheme, _)| !scheme.contains('/')) {
-        Some((_, rest)) => rest.find('/').map(|slash| (Some(&rest[..slash]), &rest[slash..]))?,
+    let (host, path) = match text
+        .split_once("//")
+        .filter(|(scheme, _)| !scheme.contains('/'))
+    {
+        Some((_, rest)) => rest
+            .find('/')
+            .map(|slash| (Some(&rest[..slash]), &rest[slash..]))?,
         None if text.starts_with('/') => (None, text),
         None => {
-            return Some(Named { upload: Upload { site, path: decoded(text) }, is_foreign: false });
+            return Some(Named {
+                upload: Upload {
+                    site,
+                    path: decoded(text),
+                },
+                is_foreign: false,
+            });
         }
     };
     // A root-relative link of a copy in another folder is read as another host's is.
     let place = places
         .find(host, path.as_bytes(), site)
         .or_else(|| places.find(Some(""), path.as_bytes(), site))?;
-    let upload = Upload { site: place.site, path: decoded(&path[place.length..]) };
-    Some(Named { upload, is_foreign: place.is_foreign })
+    let upload = Upload {
+        site: place.site,
+        path: decoded(&path[place.length..]),
+    };
+    Some(Named {
+        upload,
+        is_foreign: place.is_foreign,
+    })
 }
 
 pub fn encoded_path(path: &[u8]) -> String {
@@ -106,13 +134,26 @@ pub fn link_to(
     site: usize,
 ) -> Result<String, String> {
     let is_link = chosen.starts_with('/')
-        || Address::parse_url(without_query(chosen).split(['?', '#']).next().unwrap_or_default())
-            .is_some();
-    let upload =
-        named(chosen, places, site).filter(|named| !named.is_foreign).map(|named| named.upload);
+        || Address::parse_url(
+            without_query(chosen)
+                .split(['?', '#'])
+                .next()
+                .unwrap_or_default(),
+        )
+        .is_some();
+    let upload = named(chosen, places, site)
+        .filter(|named| !named.is_foreign)
+        .map(|named| named.upload);
     if let Some(Upload { site, path }) = &upload {
-        if media[*site].disk.as_ref().is_some_and(|disk| !disk.contains(path)) {
-            return Err(format!("the uploads folder lacks {}", String::from_utf8_lossy(path)));
+        if media[*site]
+            .disk
+            .as_ref()
+            .is_some_and(|disk| !disk.contains(path))
+        {
+            return Err(format!(
+                "the uploads folder lacks {}",
+                String::from_utf8_lossy(path)
+            ));
         }
         if let Some(address) = network.sites[*site]
             .uploads
@@ -126,7 +167,9 @@ pub fn link_to(
     if is_link && !chosen.contains(['"', '<', '>']) {
         return Ok(chosen.replace(' ', "%20"));
     }
-    Err(format!("{chosen} is neither a web address nor a path below the uploads folder"))
+    Err(format!(
+        "{chosen} is neither a web address nor a path below the uploads folder"
+    ))
 }
 
 impl Map {
@@ -151,7 +194,10 @@ impl Map {
             if media[upload.site].disk.is_some() && !is_here(&upload) {
                 bail!("{new} is not a file in the uploads folder");
             }
-            let leads_out = upload.path.split(|&byte| byte == b'/').any(|segment| segment == b"..");
+            let leads_out = upload
+                .path
+                .split(|&byte| byte == b'/')
+                .any(|segment| segment == b"..");
             if upload.site == linked.site && !leads_out {
                 return Ok(Target::Path(upload.path));
             }
@@ -172,7 +218,8 @@ impl Choices {
     pub fn new(map: &Map, places: &Places, media: &[Media]) -> Result<Self> {
         let mut all = Self::default();
         for choice in &map.choices {
-            all.add(choice, map, places, media).with_context(|| choice.source.clone())?;
+            all.add(choice, map, places, media)
+                .with_context(|| choice.source.clone())?;
         }
         Ok(all)
     }
@@ -181,16 +228,24 @@ impl Choices {
         let old = &choice.old;
         let linked =
             named(old, places, 0).filter(|named| !named.is_foreign || choice.row.is_some());
-        let linked =
-            linked.with_context(|| format!("{old} is not an upload link of this site"))?.upload;
+        let linked = linked
+            .with_context(|| format!("{old} is not an upload link of this site"))?
+            .upload;
         let target = map.target(choice, &linked, places, media)?;
         let Some((table, key)) = choice.row.clone() else {
-            if self.listed.insert(linked, target.clone()).is_some_and(|earlier| earlier != target) {
+            if self
+                .listed
+                .insert(linked, target.clone())
+                .is_some_and(|earlier| earlier != target)
+            {
                 bail!("{old} already has another target");
             }
             return Ok(());
         };
-        let agreed = self.by_link.entry(linked.clone()).or_insert(Some(target.clone()));
+        let agreed = self
+            .by_link
+            .entry(linked.clone())
+            .or_insert(Some(target.clone()));
         agreed.take_if(|earlier| *earlier != target);
         self.by_row.insert((table, key, linked), target);
         Ok(())
@@ -205,8 +260,14 @@ impl Choices {
         if self.listed.is_empty() && (works || self.by_row.is_empty()) {
             return None;
         }
-        let place =
-            (cell.table.to_owned(), cell.key.to_owned(), Upload { site, path: path.to_vec() });
+        let place = (
+            cell.table.to_owned(),
+            cell.key.to_owned(),
+            Upload {
+                site,
+                path: path.to_vec(),
+            },
+        );
         let upload = &place.2;
         self.listed
             .get(upload)

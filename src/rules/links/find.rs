@@ -38,7 +38,11 @@ pub struct Link<'a> {
 
 fn unescaped(bytes: &[u8]) -> Cow<'_, [u8]> {
     if bytes.contains(&b'\\') {
-        bytes.iter().copied().filter(|&byte| byte != b'\\').collect()
+        bytes
+            .iter()
+            .copied()
+            .filter(|&byte| byte != b'\\')
+            .collect()
     } else {
         Cow::Borrowed(bytes)
     }
@@ -63,9 +67,13 @@ fn split_origin(
     let host = second + 1..skip_while(bytes, second + 1, |byte| {
         byte.is_ascii_alphanumeric() || b"-._:".contains(&byte)
     });
-    let scheme = [&b"https:"[..], b"http:", b"ftp:"].into_iter().find_map(|scheme| {
-        start.checked_sub(scheme.len()).filter(|&at| has_word_at(bytes, at, scheme))
-    });
+    let scheme = [&b"https:"[..], b"http:", b"ftp:"]
+        .into_iter()
+        .find_map(|scheme| {
+            start
+                .checked_sub(scheme.len())
+                .filter(|&at| has_word_at(bytes, at, scheme))
+        });
     Some((scheme.unwrap_or(start), Some(host)))
 }
 
@@ -78,7 +86,9 @@ fn may_start_path(before: &[u8]) -> bool {
         [.., last] => {
             last.is_ascii_whitespace()
                 || b"\"'(=,>|;:".contains(last)
-                || ["“", "”", "\u{A0}"].iter().any(|sign| before.ends_with_str(sign))
+                || ["“", "”", "\u{A0}"]
+                    .iter()
+                    .any(|sign| before.ends_with_str(sign))
         }
         [] => true,
     }
@@ -87,17 +97,22 @@ fn may_start_path(before: &[u8]) -> bool {
 impl<'a> Link<'a> {
     /// The link that has the position `inside` in its address, and starts no earlier than `floor`.
     pub fn around(text: &Text<'a>, inside: usize, floor: usize) -> Option<Self> {
-        let (bytes, floor) = (text.bytes, floor.max(inside.saturating_sub(MAX_HEAD)));
+        let bytes = text.bytes;
+        let floor = floor.max(inside.saturating_sub(MAX_HEAD));
         let in_address = |byte: u8| byte.is_ascii_alphanumeric() || b"-._~/:%@\\".contains(&byte);
         let word = floor + skip_back_while(&bytes[floor..], inside - floor, in_address);
         let is_at_content = bytes[inside..].starts_with(b"wp-content/");
         let is_relative = is_at_content
             && bytes[word..inside].iter().all(|byte| b"./".contains(byte))
             && bytes[word] != b'/';
-        let (start, mut host) =
-            if is_relative { (word, None) } else { split_origin(bytes, word, inside)? };
-        let swallowing_host =
-            host.as_mut().filter(|host| is_at_content && host.start < inside && inside < host.end);
+        let (start, mut host) = if is_relative {
+            (word, None)
+        } else {
+            split_origin(bytes, word, inside)?
+        };
+        let swallowing_host = host
+            .as_mut()
+            .filter(|host| is_at_content && host.start < inside && inside < host.end);
         let lacks_slash = is_relative || swallowing_host.is_some();
         if let Some(host) = swallowing_host {
             host.end = inside;
@@ -114,15 +129,21 @@ impl<'a> Link<'a> {
         }
         let opens_text = before.len() < 64 && before.trim_ascii().is_empty();
         let holds_one_url = |(_, name): (&[u8], &[u8])| {
-            [&b"href"[..], b"src"].iter().any(|known| name.eq_ignore_ascii_case(known))
+            [&b"href"[..], b"src"]
+                .iter()
+                .any(|known| name.eq_ignore_ascii_case(known))
         };
         let is_whole_attribute = opens_text
             && matches!(text.place, Place::Attribute { .. })
             && text.attribute().is_some_and(holds_one_url);
         let is_source = |(_, name): (&[u8], &[u8])| {
-            [&b"href"[..], b"src", b"srcset", b"poster"].iter().any(|known| name.ends_with(known))
+            [&b"href"[..], b"src", b"srcset", b"poster"]
+                .iter()
+                .any(|known| name.ends_with(known))
         };
-        let is_in_css = before.trim_end_with(|sign| "\"'".contains(sign)).ends_with(b"url(");
+        let is_in_css = before
+            .trim_end_with(|sign| "\"'".contains(sign))
+            .ends_with(b"url(");
         let is_surely_link =
             !text.within.code && (is_in_css || text.attribute().is_some_and(is_source));
         if is_relative && !is_surely_link {
@@ -137,7 +158,9 @@ impl<'a> Link<'a> {
             b'"' | b'<' | b'>' | b'|' => !is_whole_attribute,
             byte => byte < b' ' || Some(byte) == quote,
         };
-        let limit = (inside..window.len()).find(ends_link).unwrap_or(window.len());
+        let limit = (inside..window.len())
+            .find(ends_link)
+            .unwrap_or(window.len());
         let is_concatenated = quote.is_some()
             && matches!(
                 before[start.saturating_sub(16)..start - 1].trim_ascii_end(),
@@ -169,7 +192,11 @@ impl<'a> Link<'a> {
 
     pub fn path_until(&self, end: usize) -> Cow<'a, [u8]> {
         let path = unescaped(&self.bytes[self.path_start..end.max(self.path_start)]);
-        if self.lacks_slash { [b"/", &*path].concat().into() } else { path }
+        if self.lacks_slash {
+            [b"/", &*path].concat().into()
+        } else {
+            path
+        }
     }
 
     /// The query and the fragment.
@@ -191,7 +218,9 @@ impl<'a> Link<'a> {
     pub fn ends(&self) -> Vec<usize> {
         let bytes = &self.bytes[..self.limit];
         let from = self.path_start.min(self.limit);
-        let query = bytes[from..].find_byteset(b"?#").map_or(self.limit, |at| from + at);
+        let query = bytes[from..]
+            .find_byteset(b"?#")
+            .map_or(self.limit, |at| from + at);
         let mut ends = Vec::new();
         for at in from..self.limit {
             let is_past_space = || bytes[from..at].contains(&b' ');

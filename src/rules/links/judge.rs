@@ -52,7 +52,11 @@ enum Verdict {
 
 impl Verdict {
     fn report(action: Action, reason: impl Into<Cow<'static, str>>) -> Self {
-        Self::Report { action, reason: reason.into(), proposal: None }
+        Self::Report {
+            action,
+            reason: reason.into(),
+            proposal: None,
+        }
     }
 
     fn works() -> Self {
@@ -76,7 +80,11 @@ impl Judge<'_> {
         let old = &self.text.bytes[span.start..span.end + query.len()];
         let remark = |finding| Proposal::remark(span.clone(), Reach::Link, finding);
         let change = |new: Vec<u8>, kept: &[u8], reason: String| {
-            let kind = if reason == MADE_ABSOLUTE { HARMLESS } else { NAME };
+            let kind = if reason == MADE_ABSOLUTE {
+                HARMLESS
+            } else {
+                NAME
+            };
             let finding = Finding::new(NAME, Action::Fixed, reason)
                 .of_kind(kind)
                 .showing(old, &[&new, kept].concat());
@@ -86,13 +94,25 @@ impl Judge<'_> {
         Some(match self.verdict(&candidate) {
             Verdict::Ignore => remark(None),
             Verdict::Count(finding) => remark(Some(finding)),
-            Verdict::Report { action, reason, proposal } => {
+            Verdict::Report {
+                action,
+                reason,
+                proposal,
+            } => {
                 let link_to = |path: Vec<u8>| {
                     [&self.respell(&candidate, &path, &mut vec![""]), query].concat()
                 };
                 let new = proposal.map(link_to).unwrap_or_default();
-                let kind = if action == Action::Unverified { HARMLESS } else { NAME };
-                remark(Some(Finding::new(NAME, action, reason).of_kind(kind).showing(old, &new)))
+                let kind = if action == Action::Unverified {
+                    HARMLESS
+                } else {
+                    NAME
+                };
+                remark(Some(
+                    Finding::new(NAME, action, reason)
+                        .of_kind(kind)
+                        .showing(old, &new),
+                ))
             }
             Verdict::Replace { url } => {
                 let kept = if url.contains(['?', '#']) { b"" } else { query };
@@ -120,7 +140,13 @@ impl Judge<'_> {
 
     /// The first reading whose file exists, else the first that the ladder has a file for.
     fn best_candidate(&self) -> Option<Candidate> {
-        let Self { links, text, link, place, cell } = *self;
+        let Self {
+            links,
+            text,
+            link,
+            place,
+            cell,
+        } = *self;
         let mut candidates = Vec::new();
         for end in link.ends() {
             let Some(spelled) = link.path_until(end).get(place.length..).map(<[u8]>::to_vec) else {
@@ -129,7 +155,12 @@ impl Judge<'_> {
             let decoded = Cow::from(percent_decode(&spelled));
             let segments = decoded.split_str("/").filter(|segment| !segment.is_empty());
             let path = bstr::join("/", segments);
-            let candidate = Candidate { end, spelled, path, outcome: Outcome::Exists };
+            let candidate = Candidate {
+                end,
+                spelled,
+                path,
+                outcome: Outcome::Exists,
+            };
             if self.media().evidence().contains(&candidate.path)
                 || self.lies_beside_uploads(&candidate.path)
             {
@@ -145,13 +176,17 @@ impl Judge<'_> {
                 links.network.install.is_network && candidate.path.starts_with(b"sites/");
             let hint = || hint::attachment(text, link.start, &candidate.path);
             candidate.outcome = if place.layout == Layout::OtherOnOwnHost {
-                let meant =
-                    ladder.whole_path_meant(&candidate.path, &[]).filter(|_| !is_unknown_site);
+                let meant = ladder
+                    .whole_path_meant(&candidate.path, &[])
+                    .filter(|_| !is_unknown_site);
                 meant.unwrap_or(Outcome::Missing(
                     "it is outside the uploads folder, which has no file with that path",
                 ))
             } else {
-                ladder.descend(&candidate.path, (may_move && !is_unknown_site).then_some(&hint))
+                ladder.descend(
+                    &candidate.path,
+                    (may_move && !is_unknown_site).then_some(&hint),
+                )
             };
         }
         let has_file = |candidate: &Candidate| !matches!(candidate.outcome, Outcome::Missing(_));
@@ -160,13 +195,22 @@ impl Judge<'_> {
     }
 
     fn verdict(&self, candidate: &Candidate) -> Verdict {
-        let Self { links, link, place, cell, .. } = *self;
+        let Self {
+            links,
+            link,
+            place,
+            cell,
+            ..
+        } = *self;
         let Candidate { spelled, path, .. } = candidate;
         let exists = candidate.outcome == Outcome::Exists;
         let mut outcome = candidate.outcome.clone();
         if let Some((site, renames)) = links.settings.imported.get() {
             let is_ours = *site == place.site && !place.is_foreign;
-            match renames.outcome(path, &outcome, place.works).filter(|_| is_ours) {
+            match renames
+                .outcome(path, &outcome, place.works)
+                .filter(|_| is_ours)
+            {
                 Some(renamed) => outcome = renamed,
                 None => return Verdict::Ignore,
             }
@@ -189,7 +233,10 @@ impl Judge<'_> {
             Some(Target::Url(url)) => return Verdict::Replace { url: url.clone() },
             Some(Target::Path(chosen)) => {
                 let reason = (chosen != path).then_some(CHOSEN);
-                return Verdict::PointAt { path: chosen.clone(), reason };
+                return Verdict::PointAt {
+                    path: chosen.clone(),
+                    reason,
+                };
             }
             None => {}
         }
@@ -212,11 +259,19 @@ impl Judge<'_> {
         // The library does not list every file that WordPress has made.
         let may_exist = || !has_folder && file_name::could_be_stored(split_path(&candidate.path).1);
         match outcome {
-            Outcome::Exists => Verdict::PointAt { path: candidate.path.clone(), reason: None },
-            Outcome::Found { path, .. } if may_exist() => {
-                self.unverified(candidate, Some(path), "the library's nearest file, unverified")
-            }
-            Outcome::Found { path, reason } => Verdict::PointAt { path, reason: Some(reason) },
+            Outcome::Exists => Verdict::PointAt {
+                path: candidate.path.clone(),
+                reason: None,
+            },
+            Outcome::Found { path, .. } if may_exist() => self.unverified(
+                candidate,
+                Some(path),
+                "the library's nearest file, unverified",
+            ),
+            Outcome::Found { path, reason } => Verdict::PointAt {
+                path,
+                reason: Some(reason),
+            },
             Outcome::Ambiguous(paths) => {
                 Verdict::report(Action::Ambiguous, ladder::describe(&paths))
             }
@@ -241,10 +296,15 @@ impl Judge<'_> {
         let applies =
             self.links.settings.apply_unverified && self.link.is_surely_ended_at(candidate.end);
         match proposal {
-            Some(path) if applies => Verdict::PointAt { path, reason: Some(reason) },
-            proposal => {
-                Verdict::Report { action: Action::Unverified, reason: UNLISTED.into(), proposal }
-            }
+            Some(path) if applies => Verdict::PointAt {
+                path,
+                reason: Some(reason),
+            },
+            proposal => Verdict::Report {
+                action: Action::Unverified,
+                reason: UNLISTED.into(),
+                proposal,
+            },
         }
     }
 
@@ -259,7 +319,9 @@ impl Judge<'_> {
 
     /// The link to `target`, with as much of its old spelling as can stay.
     fn respell(&self, candidate: &Candidate, target: &[u8], reasons: &mut Vec<&str>) -> Vec<u8> {
-        let Self { links, link, place, .. } = *self;
+        let Self {
+            links, link, place, ..
+        } = *self;
         let todays = links.network.sites[place.site].uploads.address.as_ref();
         let base = todays.filter(|_| !place.works).unwrap_or(place.base);
         let mut new = match link.host() {
@@ -288,7 +350,10 @@ impl Judge<'_> {
         let old_segments: Vec<_> = candidate.spelled.split_str("/").collect();
         for segment in target.split_str("/") {
             new.push(b'/');
-            match old_segments.iter().find(|old| percent_decode(old).eq(segment.iter().copied())) {
+            match old_segments
+                .iter()
+                .find(|old| percent_decode(old).eq(segment.iter().copied()))
+            {
                 Some(old) => new.extend_from_slice(old),
                 None => {
                     new.extend(percent_encode(segment, ENCODED_IN_SEGMENT).flat_map(str::bytes))

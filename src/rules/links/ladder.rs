@@ -35,18 +35,29 @@ pub(super) fn decide(mut paths: Vec<Vec<u8>>, reason: &'static str) -> Option<Ou
 }
 
 pub fn describe(paths: &[Vec<u8>]) -> String {
-    let shown: Vec<_> = paths.iter().take(5).map(|path| path.to_str_lossy()).collect();
+    let shown: Vec<_> = paths
+        .iter()
+        .take(5)
+        .map(|path| path.to_str_lossy())
+        .collect();
     format!(
         "{} files could be meant: {}{}",
         paths.len(),
         shown.join(", "),
-        if paths.len() > shown.len() { ", …" } else { "" }
+        if paths.len() > shown.len() {
+            ", …"
+        } else {
+            ""
+        }
     )
 }
 
 impl<'a> Ladder<'a> {
     pub fn new(site: &'a Site, media: &'a Media) -> Self {
-        Self { media, locale: site.option("WPLANG") }
+        Self {
+            media,
+            locale: site.option("WPLANG"),
+        }
     }
 
     fn owners(&self, path: &[u8]) -> Vec<u64> {
@@ -76,8 +87,11 @@ impl<'a> Ladder<'a> {
     /// The second rung alone, for a file of the attachment `owner`.
     pub fn respelled(&self, path: &[u8], owner: u64) -> Option<Vec<u8>> {
         let (folder, name) = split_path(path);
-        let names =
-            self.media.evidence().has_folder(folder).then(|| spellings::of(name, self.locale))?;
+        let names = self
+            .media
+            .evidence()
+            .has_folder(folder)
+            .then(|| spellings::of(name, self.locale))?;
         match decide(self.beside(path, &names, &[owner]), "")? {
             Outcome::Found { path, .. } => {
                 Some(path).filter(|path| split_path(path).0 == folder && path.is_utf8())
@@ -91,11 +105,18 @@ impl<'a> Ladder<'a> {
         if path.split_str("/").any(|segment| segment == b"..") {
             return Outcome::Missing("the path leads out of its folder");
         }
-        let (names, owners) = (spellings::of(split_path(path).1, self.locale), self.owners(path));
+        let names = spellings::of(split_path(path).1, self.locale);
+        let owners = self.owners(path);
         let beside = |names: &[String], reason| decide(self.beside(path, names, &owners), reason);
-        let images: Vec<_> = names.iter().filter_map(|name| ImageName::parse(name)).collect();
+        let images: Vec<_> = names
+            .iter()
+            .filter_map(|name| ImageName::parse(name))
+            .collect();
         let sizes = |names_of: &dyn Fn(&ImageName) -> Vec<String>, reason| {
-            beside(&images.iter().flat_map(names_of).collect::<Vec<_>>(), reason)
+            beside(
+                &images.iter().flat_map(names_of).collect::<Vec<_>>(),
+                reason,
+            )
         };
         let original = |is_scaled| {
             move |image: &ImageName| Vec::from_iter(image.size.map(|_| image.with(is_scaled, None)))
@@ -159,8 +180,11 @@ impl<'a> Ladder<'a> {
 
     fn may_belong_to(&self, path: &[u8], owners: &[u64]) -> bool {
         let theirs = self.owners(path);
-        let is_ours =
-            |their: &u64| owners.iter().any(|&our| self.media.is_same_attachment(our, *their));
+        let is_ours = |their: &u64| {
+            owners
+                .iter()
+                .any(|&our| self.media.is_same_attachment(our, *their))
+        };
         owners.is_empty() || theirs.is_empty() || theirs.iter().any(is_ours)
     }
 
@@ -190,28 +214,39 @@ const OTHER_FORMATS: [fn(&str) -> Vec<String>; 7] = [
 const CONVERTED_FROM: [&str; 4] = ["jpg", "jpeg", "png", "gif"];
 
 fn converted(name: &str, new_name: fn(&str, &str) -> String) -> Vec<String> {
-    let parts = name.rsplit_once('.').filter(|(_, extension)| CONVERTED_FROM.contains(extension));
+    let parts = name
+        .rsplit_once('.')
+        .filter(|(_, extension)| CONVERTED_FROM.contains(extension));
     Vec::from_iter(parts.map(|(stem, extension)| new_name(stem, extension)))
 }
 
 fn sources(name: &str) -> Vec<String> {
-    let Some((stem, "webp" | "avif")) = name.rsplit_once('.') else { return Vec::new() };
+    let Some((stem, "webp" | "avif")) = name.rsplit_once('.') else {
+        return Vec::new();
+    };
     match stem.rsplit_once(['.', '-']) {
         Some((stem, extension)) if CONVERTED_FROM.contains(&extension) => {
             vec![format!("{stem}.{extension}")]
         }
-        _ => CONVERTED_FROM.map(|extension| format!("{stem}.{extension}")).to_vec(),
+        _ => CONVERTED_FROM
+            .map(|extension| format!("{stem}.{extension}"))
+            .to_vec(),
     }
 }
 
 fn unrotated(image: &ImageName) -> Vec<String> {
     Vec::from_iter(
-        image.stem.strip_suffix("-rotated").map(|stem| format!("{stem}{}", image.extension)),
+        image
+            .stem
+            .strip_suffix("-rotated")
+            .map(|stem| format!("{stem}{}", image.extension)),
     )
 }
 
 fn nearby_sizes(image: &ImageName) -> Vec<String> {
-    let Some((width, height)) = image.size else { return vec![image.with(!image.is_scaled, None)] };
+    let Some((width, height)) = image.size else {
+        return vec![image.with(!image.is_scaled, None)];
+    };
     let near = |side: u32| side.saturating_sub(PIXELS_OFF)..=side.saturating_add(PIXELS_OFF);
     let sizes = near(width).flat_map(|width| near(height).map(move |height| (width, height)));
     sizes

@@ -83,13 +83,19 @@ impl<'a> Links<'a> {
     fn place_of(&self, link: &Link, cell: &Cell) -> Option<places::UploadsPlace<'a>> {
         let path = link.path_until(link.limit);
         if let Some(place) = self.places.find(link.host(), &path, cell.site) {
-            return Some(places::UploadsPlace { works: place.works && !link.lacks_slash, ..place });
+            return Some(places::UploadsPlace {
+                works: place.works && !link.lacks_slash,
+                ..place
+            });
         }
         // A block's settings must stay in step with its markup.
         let is_link = link.host().is_some()
             || link.is_surely_link
             || (cell.is_post_content() && link.is_whole_value);
-        is_link.then(|| self.places.find_in_other_layout(link.host(), &path, cell.site))?
+        is_link.then(|| {
+            self.places
+                .find_in_other_layout(link.host(), &path, cell.site)
+        })?
     }
 
     fn ladder(&self, site: usize) -> Ladder<'a> {
@@ -133,13 +139,27 @@ impl Rule for Links<'_> {
             return out.extend(self.mend_file_name(text, &file, cell.site));
         }
         let mut done = 0;
-        for hit in self.finder.find_iter(text.bytes).take_while(|_| !text.is_wrapper()) {
+        for hit in self
+            .finder
+            .find_iter(text.bytes)
+            .take_while(|_| !text.is_wrapper())
+        {
             if hit.start() < done || text.is_delegated(hit.start()) {
                 continue;
             }
-            let Some(link) = Link::around(text, hit.start(), done) else { continue };
-            let Some(place) = self.place_of(&link, cell) else { continue };
-            let judge = Judge { links: self, text, link: &link, place: &place, cell };
+            let Some(link) = Link::around(text, hit.start(), done) else {
+                continue;
+            };
+            let Some(place) = self.place_of(&link, cell) else {
+                continue;
+            };
+            let judge = Judge {
+                links: self,
+                text,
+                link: &link,
+                place: &place,
+                cell,
+            };
             if let Some(proposal) = judge.proposal() {
                 done = proposal.span.end;
                 out.push(proposal);

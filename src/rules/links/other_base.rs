@@ -5,12 +5,20 @@ use bstr::ByteSlice;
 use crate::site::{is_dated, mime, split_path};
 
 /// WordPress and its parts serve files from these, and none of them is an upload.
-const NOT_UPLOADS: [&str; 5] = ["/themes/", "/plugins/", "/wp-includes/", "/wp-admin/", "/cache/"];
+const NOT_UPLOADS: [&str; 5] = [
+    "/themes/",
+    "/plugins/",
+    "/wp-includes/",
+    "/wp-admin/",
+    "/cache/",
+];
 
 /// The path of the link, up to where it may end, leads to a part of WordPress.
 pub fn is_wordpress_file(path: &[u8]) -> bool {
     let first_word = path.split_str(" ").next().unwrap_or_default();
-    NOT_UPLOADS.iter().any(|folder| first_word.contains_str(folder))
+    NOT_UPLOADS
+        .iter()
+        .any(|folder| first_word.contains_str(folder))
 }
 
 /// The length of a path's part up to and including a folder that holds some site's uploads.
@@ -23,7 +31,9 @@ pub fn length(path: &[u8]) -> Option<usize> {
         .or_else(in_blogs_dir)
         .or_else(|| after("/uploads/sites/").map(|end| end - "sites/".len()))
         .or_else(|| {
-            ["/uploads/", "/uploads", "/files/", "/wp-content/"].into_iter().find_map(before_date)
+            ["/uploads/", "/uploads", "/files/", "/wp-content/"]
+                .into_iter()
+                .find_map(before_date)
         })
 }
 
@@ -33,13 +43,18 @@ pub fn length_on_former_host(path: &[u8], named_folder: &str) -> usize {
     let mut starts = memchr::memchr_iter(b'/', head).map(|slash| slash + 1);
     let dated = starts.find(|&start| is_dated(&path[start..]));
     let in_uploads = || head.find("/uploads/").map(|at| at + "/uploads/".len());
-    length(path).or(dated).or_else(in_uploads).unwrap_or(named_folder.len() + 1)
+    length(path)
+        .or(dated)
+        .or_else(in_uploads)
+        .unwrap_or(named_folder.len() + 1)
 }
 
 /// A page has no such name, and neither has a stylesheet.
 pub fn names_upload(path: &[u8]) -> bool {
-    let extension =
-        split_path(path).1.rsplit_once_str(".").and_then(|(_, extension)| extension.to_str().ok());
+    let extension = split_path(path)
+        .1
+        .rsplit_once_str(".")
+        .and_then(|(_, extension)| extension.to_str().ok());
     extension.is_some_and(|extension| {
         extension != "css" && (mime::allowed(extension).is_some() || extension == "svg")
     })

@@ -53,7 +53,8 @@ pub struct Places<'a> {
 
 impl<'a> Places<'a> {
     pub fn new(network: &'a Network, old_hosts: &'a [Address]) -> Self {
-        let (mut by_path, mut by_tail) = (ByPath::new(), ByPath::new());
+        let mut by_path = ByPath::new();
+        let mut by_tail = ByPath::new();
         for (index, site) in network.sites.iter().enumerate() {
             for base in &site.uploads.bases {
                 let path = base.address.path.to_ascii_lowercase();
@@ -61,20 +62,33 @@ impl<'a> Places<'a> {
                     .home
                     .as_ref()
                     .and_then(|home| path.strip_prefix(&home.path.to_ascii_lowercase()));
-                let tail =
-                    path.find("/wp-content").map(|at| &path[at..]).or(below_home).unwrap_or(&path);
+                let tail = path
+                    .find("/wp-content")
+                    .map(|at| &path[at..])
+                    .or(below_home)
+                    .unwrap_or(&path);
                 by_tail.entry(tail.into()).or_default().push((index, base));
                 by_path.entry(path.into()).or_default().push((index, base));
             }
         }
         by_tail.remove(&b""[..]);
         let old_hosts_seen = old_hosts.iter().map(|_| AtomicBool::new(false)).collect();
-        Self { network, old_hosts, old_hosts_seen, by_path, by_tail }
+        Self {
+            network,
+            old_hosts,
+            old_hosts_seen,
+            by_path,
+            by_tail,
+        }
     }
 
     /// Texts of which every upload link holds one.
     pub fn needles(&self) -> Vec<String> {
-        let bases = self.network.sites.iter().flat_map(|site| &site.uploads.bases);
+        let bases = self
+            .network
+            .sites
+            .iter()
+            .flat_map(|site| &site.uploads.bases);
         let needles = bases.map(|UploadsBase { address, .. }| {
             match address
                 .path
@@ -93,14 +107,17 @@ impl<'a> Places<'a> {
 
     pub fn unseen_old_hosts(&self) -> impl Iterator<Item = &Address> {
         let hosts = self.old_hosts.iter().zip(&self.old_hosts_seen);
-        hosts.filter(|(_, is_seen)| !is_seen.load(Ordering::Relaxed)).map(|(old, _)| old)
+        hosts
+            .filter(|(_, is_seen)| !is_seen.load(Ordering::Relaxed))
+            .map(|(old, _)| old)
     }
 
     /// The former address under which the link lies.
     fn former(&self, host: &str, path: &[u8]) -> Option<&'a Address> {
         let is_under = |old: &Address, host: &str, path: &[u8]| {
-            let is_in_folder =
-                path.strip_prefix(old.path.as_bytes()).is_some_and(|rest| rest.starts_with(b"/"));
+            let is_in_folder = path
+                .strip_prefix(old.path.as_bytes())
+                .is_some_and(|rest| rest.starts_with(b"/"));
             is_in_folder && (old.has_host(host) || without_shard(host) == without_shard(&old.host))
         };
         // Jetpack's proxy serves any site's files, under that site's host.
@@ -142,9 +159,10 @@ impl<'a> Places<'a> {
                 .any(|folder| path.starts_with_str(folder))
         };
         let (layout, length) = match former {
-            Some(old) => {
-                (Layout::OtherOnFormerHost, other_base::length_on_former_host(path, &old.path))
-            }
+            Some(old) => (
+                Layout::OtherOnFormerHost,
+                other_base::length_on_former_host(path, &old.path),
+            ),
             None if is_own_host && !is_served() => {
                 (Layout::OtherOnOwnHost, other_base::length(path)?)
             }
@@ -164,7 +182,11 @@ impl<'a> Places<'a> {
     }
 
     pub fn is_own_host(&self, host: &str) -> bool {
-        let mut bases = self.network.sites.iter().flat_map(|site| &site.uploads.bases);
+        let mut bases = self
+            .network
+            .sites
+            .iter()
+            .flat_map(|site| &site.uploads.bases);
         self.network.has_host(host) || bases.any(|base| base.address.has_host(host))
     }
 
@@ -177,9 +199,14 @@ impl<'a> Places<'a> {
     ) -> Option<UploadsPlace<'a>> {
         let slashes: Vec<usize> = memchr::memchr_iter(b'/', path).take(MAX_SEGMENTS).collect();
         let lower = path[..*slashes.last()?].to_ascii_lowercase();
-        let best =
-            |entries: &ByPath<'a>, from: usize, fits: &dyn Fn(usize, &UploadsBase) -> bool| {
-                slashes.iter().rev().take_while(|&&end| end >= from).find_map(|&end| {
+        let best = |entries: &ByPath<'a>,
+                    from: usize,
+                    fits: &dyn Fn(usize, &UploadsBase) -> bool| {
+            slashes
+                .iter()
+                .rev()
+                .take_while(|&&end| end >= from)
+                .find_map(|&end| {
                     let is_dated = is_dated(&path[end + 1..]);
                     let fitting = entries
                         .get(&*with_single_slashes(&lower[from..end]))?
@@ -189,9 +216,13 @@ impl<'a> Places<'a> {
                         .min_by_key(|(site, base)| (*site != row_site, !base.works))
                         .map(|&(site, base)| (site, base, end))
                 })
-            };
-        let own_host =
-            |site: usize| self.network.sites[site].home.as_ref().map(|home| home.host.as_str());
+        };
+        let own_host = |site: usize| {
+            self.network.sites[site]
+                .home
+                .as_ref()
+                .map(|home| home.host.as_str())
+        };
         let is_on_host = |site: usize, base: &UploadsBase| {
             host.or(own_host(row_site))
                 .or(own_host(site))
@@ -215,9 +246,12 @@ impl<'a> Places<'a> {
         }
         let host = host.filter(|host| !self.is_own_host(host))?;
         // A dot shows an image proxy's path, such as `i0.wp.com/another.host/wp-content`.
-        let folders = slashes.iter().take_while(|&&from| !path[..from].contains_str("."));
-        let (site, base, end) =
-            folders.copied().find_map(|from| best(&self.by_tail, from, &|_, _| true))?;
+        let folders = slashes
+            .iter()
+            .take_while(|&&from| !path[..from].contains_str("."));
+        let (site, base, end) = folders
+            .copied()
+            .find_map(|from| best(&self.by_tail, from, &|_, _| true))?;
         let is_foreign = self.former(host, path).is_none();
         Some(UploadsPlace {
             layout: Layout::Known,
@@ -251,7 +285,8 @@ fn without_shard(host: &str) -> &str {
 fn with_single_slashes(path: &[u8]) -> Cow<'_, [u8]> {
     let mut path = Cow::from(path);
     if path.windows(2).any(|pair| pair == b"//") {
-        path.to_mut().dedup_by(|one, other| (*one, *other) == (b'/', b'/'));
+        path.to_mut()
+            .dedup_by(|one, other| (*one, *other) == (b'/', b'/'));
     }
     path
 }

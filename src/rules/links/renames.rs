@@ -17,7 +17,10 @@ pub struct Renames {
 
 impl Renames {
     pub fn add_from_outside(&mut self, dated_path: &[u8], new: &[u8]) {
-        self.from_outside.entry(dated_path.to_vec()).or_default().push(new.to_vec());
+        self.from_outside
+            .entry(dated_path.to_vec())
+            .or_default()
+            .push(new.to_vec());
     }
 
     /// What becomes of a link to `linked`, if it is to an imported file. `before` is the ladder's
@@ -34,8 +37,13 @@ impl Renames {
             Outcome::Missing(_) => return None,
         };
         let new = |path: &Vec<u8>| self.in_uploads.get(path);
-        let is_concerned = paths.iter().any(|path| new(path).is_some_and(|new| new != linked));
-        let renamed = paths.iter().map(|path| new(path).unwrap_or(path).clone()).collect();
+        let is_concerned = paths
+            .iter()
+            .any(|path| new(path).is_some_and(|new| new != linked));
+        let renamed = paths
+            .iter()
+            .map(|path| new(path).unwrap_or(path).clone())
+            .collect();
         decide(renamed, REASON).filter(|_| is_concerned)
     }
 }

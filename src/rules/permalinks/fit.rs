@@ -33,20 +33,35 @@ impl<'a> Fitter<'a> {
         site: &Site,
         index: &'a PostIndex,
     ) -> Result<Self> {
-        let structure =
-            site.option("permalink_structure").split('/').filter(|segment| !segment.contains('%'));
+        let structure = site
+            .option("permalink_structure")
+            .split('/')
+            .filter(|segment| !segment.contains('%'));
         let posts_page = index
             .posts
             .get(&id(site.option("page_for_posts").as_bytes()))
             .map(|page| page.slug.as_str());
-        let words =
-            structure.chain(posts_page).chain(["archives", "index.php"]).map(plain).collect();
+        let words = structure
+            .chain(posts_page)
+            .chain(["archives", "index.php"])
+            .map(plain)
+            .collect();
         let mut authors = HashMap::new();
         let author_ids = crate::site::sorted_ids(index.posts.values().map(|post| post.author));
-        store.read(&network.install.prefix, &queries::AUTHORS, Some(&author_ids), &mut |row| {
-            authors.insert(id(row[0]), plain(&text(row[1])));
-        })?;
-        Ok(Self { index, words, categories: categories(store, site)?, authors })
+        store.read(
+            &network.install.prefix,
+            &queries::AUTHORS,
+            Some(&author_ids),
+            &mut |row| {
+                authors.insert(id(row[0]), plain(&text(row[1])));
+            },
+        )?;
+        Ok(Self {
+            index,
+            words,
+            categories: categories(store, site)?,
+            authors,
+        })
     }
 
     pub fn by_id(&self, id: u64) -> Meaning<'a> {
@@ -59,8 +74,13 @@ impl<'a> Fitter<'a> {
 
     /// `segments` are plain, and below the site's own folder.
     pub fn meaning(&self, segments: &[&str]) -> Meaning<'a> {
-        let Some((last, before)) = segments.split_last() else { return Meaning::Unknown };
-        let name = last.strip_suffix(".html").or(last.strip_suffix(".htm")).unwrap_or(last);
+        let Some((last, before)) = segments.split_last() else {
+            return Meaning::Unknown;
+        };
+        let name = last
+            .strip_suffix(".html")
+            .or(last.strip_suffix(".htm"))
+            .unwrap_or(last);
         let is_dated = before
             .windows(2)
             .any(|pair| is_year(pair[0].as_bytes()) && is_month(pair[1].as_bytes()));
@@ -78,7 +98,10 @@ impl<'a> Fitter<'a> {
         let mut candidates = self.index.named(name);
         if let Some((number, slug)) = name.split_once('-') {
             candidates.extend(
-                self.index.named(slug).into_iter().filter(|post| post.id.to_string() == number),
+                self.index
+                    .named(slug)
+                    .into_iter()
+                    .filter(|post| post.id.to_string() == number),
             );
         }
         candidates.retain(|post| self.fits(post, before));
@@ -86,8 +109,11 @@ impl<'a> Fitter<'a> {
         let is_all_date = before
             .iter()
             .all(|segment| segment.parse::<u32>().is_ok() || self.words.contains(*segment));
-        let published: Vec<_> =
-            candidates.iter().copied().filter(|post| post.status == "publish").collect();
+        let published: Vec<_> = candidates
+            .iter()
+            .copied()
+            .filter(|post| post.status == "publish")
+            .collect();
         match published[..] {
             _ if may_be_route || ["feed", "embed", "amp", "trackback", "page"].contains(&name) => {
                 Meaning::Unknown
@@ -123,7 +149,10 @@ impl<'a> Fitter<'a> {
                 .categories
                 .get(&post.id)
                 .is_some_and(|slugs| slugs.iter().any(|slug| slug == segment))
-            || self.authors.get(&post.author).is_some_and(|author| author == segment);
+            || self
+                .authors
+                .get(&post.author)
+                .is_some_and(|author| author == segment);
         (post.kind == "post" && is_of_post)
             || segment == "index.php"
             || segment == post.id.to_string()
@@ -131,9 +160,12 @@ impl<'a> Fitter<'a> {
                 .split('/')
                 .skip(3)
                 .any(|own| own == segment && own.parse::<u32>().is_err())
-            || ancestors
-                .into_iter()
-                .any(|parent| self.index.named(segment).iter().any(|named| named.id == parent.id))
+            || ancestors.into_iter().any(|parent| {
+                self.index
+                    .named(segment)
+                    .iter()
+                    .any(|named| named.id == parent.id)
+            })
     }
 }
 

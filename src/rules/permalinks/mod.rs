@@ -36,7 +36,11 @@ impl<'a> Permalinks<'a> {
             .iter()
             .zip(indexes)
             .map(|(site, index)| Fitter::new(store, network, site, index));
-        Ok(Self { network, old_hosts, fitters: fitters.collect::<Result<_>>()? })
+        Ok(Self {
+            network,
+            old_hosts,
+            fitters: fitters.collect::<Result<_>>()?,
+        })
     }
 
     /// The site that a link is on, and its path below that site's folder.
@@ -63,20 +67,31 @@ impl<'a> Permalinks<'a> {
     }
 
     fn judge(&self, text: &Text, url: &Url, row_site: usize) -> Option<Proposal<Finding>> {
-        let (site, path) =
-            self.site_of(url, row_site).filter(|(_, path)| !path.contains("/wp-"))?;
-        let (query, fragment) = url.tail.split_at(url.tail.find('#').unwrap_or(url.tail.len()));
+        let (site, path) = self
+            .site_of(url, row_site)
+            .filter(|(_, path)| !path.contains("/wp-"))?;
+        let (query, fragment) = url
+            .tail
+            .split_at(url.tail.find('#').unwrap_or(url.tail.len()));
         let path = plain(path);
-        let segments: Vec<&str> = path.split('/').filter(|segment| !segment.is_empty()).collect();
-        let named_id =
-            ["?p=", "?page_id="].iter().find_map(|start| query.strip_prefix(start)?.parse().ok());
+        let segments: Vec<&str> = path
+            .split('/')
+            .filter(|segment| !segment.is_empty())
+            .collect();
+        let named_id = ["?p=", "?page_id="]
+            .iter()
+            .find_map(|start| query.strip_prefix(start)?.parse().ok());
         let (meaning, kept) = match (named_id, &segments[..]) {
             (Some(id), [] | ["index.php"]) => (self.fitters[site].by_id(id), fragment),
             _ => (self.fitters[site].meaning(&segments), url.tail),
         };
         let old = &text.bytes[url.span.clone()];
         let remark = |finding: Finding| {
-            Some(Proposal::remark(url.span.clone(), Reach::Link, Some(finding.showing(old, b""))))
+            Some(Proposal::remark(
+                url.span.clone(),
+                Reach::Link,
+                Some(finding.showing(old, b"")),
+            ))
         };
         let post = match meaning {
             Meaning::Post(post) => post,
@@ -102,7 +117,11 @@ impl<'a> Permalinks<'a> {
         };
         let is_own_host = url.host.is_empty() || self.network.has_host(url.host);
         let todays = path_and_query(&post.permalink);
-        let linked = format!("{}{}", url.path, if named_id.is_some() { query } else { "" });
+        let linked = format!(
+            "{}{}",
+            url.path,
+            if named_id.is_some() { query } else { "" }
+        );
         // An address without a slug says that the type's route is not known here.
         let is_unknown_route =
             todays.contains('?') && !["post", "page"].contains(&post.kind.as_str());
@@ -112,20 +131,34 @@ impl<'a> Permalinks<'a> {
         {
             return None;
         }
-        let kept = if todays.contains('?') { kept.replacen('?', "&", 1) } else { kept.to_owned() };
+        let kept = if todays.contains('?') {
+            kept.replacen('?', "&", 1)
+        } else {
+            kept.to_owned()
+        };
         let is_same_host = self.network.sites[site]
             .home
             .as_ref()
             .is_some_and(|home| post.permalink.starts_with(&home.origin()));
         let new = format!(
             "{}{kept}",
-            if url.host.is_empty() && is_same_host { todays } else { &post.permalink }
+            if url.host.is_empty() && is_same_host {
+                todays
+            } else {
+                &post.permalink
+            }
         );
-        let finding =
-            Finding::new(NAME, Action::Fixed, format!("today's address of post {}", post.id))
-                .showing(old, new.as_bytes());
+        let finding = Finding::new(
+            NAME,
+            Action::Fixed,
+            format!("today's address of post {}", post.id),
+        )
+        .showing(old, new.as_bytes());
         Some(Proposal::edit(
-            Edit { span: url.span.clone(), bytes: new.into_bytes() },
+            Edit {
+                span: url.span.clone(),
+                bytes: new.into_bytes(),
+            },
             Reach::Link,
             Some(finding),
         ))
@@ -135,12 +168,16 @@ impl<'a> Permalinks<'a> {
         let named = self.fitters[site]
             .index
             .named(segments.last().unwrap_or(&"").trim_end_matches(".html"));
-        named.iter().any(|post| is_same(url.path, path_and_query(&post.permalink)))
+        named
+            .iter()
+            .any(|post| is_same(url.path, path_and_query(&post.permalink)))
     }
 }
 
 fn path_and_query(permalink: &str) -> &str {
-    let rest = permalink.split_once("//").map_or(permalink, |(_, rest)| rest);
+    let rest = permalink
+        .split_once("//")
+        .map_or(permalink, |(_, rest)| rest);
     &rest[rest.find('/').unwrap_or(rest.len())..]
 }
 
@@ -154,8 +191,12 @@ impl Rule for Permalinks<'_> {
     }
 
     fn needles(&self) -> Needles {
-        let addresses =
-            self.network.sites.iter().filter_map(|site| site.home.as_ref()).chain(self.old_hosts);
+        let addresses = self
+            .network
+            .sites
+            .iter()
+            .filter_map(|site| site.home.as_ref())
+            .chain(self.old_hosts);
         let has_relative_link = |stored: &[u8]| {
             let mut values = stored
                 .find_iter("href=")

@@ -71,7 +71,12 @@ impl<'a> Reviewed<'a> {
         translation: &'a Translation,
         prefix: &'a str,
     ) -> Self {
-        Self { rule, review, translation, prefix }
+        Self {
+            rule,
+            review,
+            translation,
+            prefix,
+        }
     }
 
     fn is_same(&self, reviewed: &str, here: &str) -> bool {
@@ -83,8 +88,14 @@ impl<'a> Reviewed<'a> {
         let table = cell
             .table
             .strip_prefix(self.prefix)
-            .map_or(cell.table.to_owned(), |name| format!("{}{name}", self.review.table_prefix));
-        let place = Place { table, key: cell.key.into(), column: cell.column.into() };
+            .map_or(cell.table.to_owned(), |name| {
+                format!("{}{name}", self.review.table_prefix)
+            });
+        let place = Place {
+            table,
+            key: cell.key.into(),
+            column: cell.column.into(),
+        };
         let in_cell = self.review.changes.get(&place).into_iter().flatten();
         let same: Vec<&Change> = in_cell
             .filter(|change| {
@@ -109,7 +120,10 @@ impl<'a> Reviewed<'a> {
 
     /// Returns false if it was a change, and is not made.
     fn hold(&self, proposal: &mut Proposal<Finding>, text: &Text, cell: &Cell) -> bool {
-        let Some(finding) = proposal.note.as_mut().filter(|finding| finding.action.is_listed())
+        let Some(finding) = proposal
+            .note
+            .as_mut()
+            .filter(|finding| finding.action.is_listed())
         else {
             return true;
         };
@@ -122,7 +136,10 @@ impl<'a> Reviewed<'a> {
                 if self.translation.names_copy(&finding.new)
                     && !self.translation.names_copy(&finding.old) =>
             {
-                finding.withdraw(Action::Conflict, "it would write the reviewed copy's address");
+                finding.withdraw(
+                    Action::Conflict,
+                    "it would write the reviewed copy's address",
+                );
             }
             Ruling::Approved => return true,
             Ruling::Rejected => {
@@ -133,9 +150,16 @@ impl<'a> Reviewed<'a> {
                 match self.rule.link_to(&self.translation.of(&change.new), cell) {
                     Some(Ok(link)) => {
                         // The link keeps its query, unless the choice brings its own.
-                        let query =
-                            finding.old.get(proposal.span.len()..).unwrap_or_default().to_owned();
-                        let kept = if link.contains(['?', '#']) { "" } else { query.as_str() };
+                        let query = finding
+                            .old
+                            .get(proposal.span.len()..)
+                            .unwrap_or_default()
+                            .to_owned();
+                        let kept = if link.contains(['?', '#']) {
+                            ""
+                        } else {
+                            query.as_str()
+                        };
                         proposal.span.end += query.len() - kept.len();
                         *finding = Finding {
                             action: Action::Fixed,
@@ -164,7 +188,9 @@ impl<'a> Reviewed<'a> {
 fn is_made_already(bytes: &[u8], start: usize, finding: &Finding) -> bool {
     let mut offsets = finding.new.as_bytes().find_iter(&finding.old);
     offsets.any(|offset| {
-        start.checked_sub(offset).is_some_and(|from| bytes[from..].starts_with_str(&finding.new))
+        start
+            .checked_sub(offset)
+            .is_some_and(|from| bytes[from..].starts_with_str(&finding.new))
     })
 }
 
@@ -180,7 +206,15 @@ impl Rule for Reviewed<'_> {
     fn scan(&self, text: &Text, cell: &Cell, memory: &mut Memory, out: &mut Proposals) {
         let veto = |finding: &Finding| !matches!(self.ruling(finding, cell), Ruling::Approved);
         let mut proposals = Vec::new();
-        self.rule.scan(text, &Cell { veto: Some(&veto), ..*cell }, memory, &mut proposals);
+        self.rule.scan(
+            text,
+            &Cell {
+                veto: Some(&veto),
+                ..*cell
+            },
+            memory,
+            &mut proposals,
+        );
         let mut is_whole = true;
         for proposal in &mut proposals {
             is_whole &= self.hold(proposal, text, cell);
@@ -222,10 +256,21 @@ impl Rule for Reviewed<'_> {
 
     fn mend_row(&self, row: &Cell, old: &dyn Fn(&str) -> Option<Vec<u8>>) -> Vec<RowChange> {
         let mut changes = self.rule.mend_row(row, old);
-        changes.retain(|RowChange { column, new, finding }| {
-            let finding = finding.clone().showing(&old(column).unwrap_or_default(), new);
-            matches!(self.ruling(&finding, &Cell { column, ..*row }), Ruling::Approved)
-        });
+        changes.retain(
+            |RowChange {
+                 column,
+                 new,
+                 finding,
+             }| {
+                let finding = finding
+                    .clone()
+                    .showing(&old(column).unwrap_or_default(), new);
+                matches!(
+                    self.ruling(&finding, &Cell { column, ..*row }),
+                    Ruling::Approved
+                )
+            },
+        );
         changes
     }
 }

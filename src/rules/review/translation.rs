@@ -17,11 +17,16 @@ fn in_name(sign: char) -> bool {
 
 impl Translation {
     pub fn new(from: Option<Address>, to: Option<Address>) -> Self {
-        Self { from: from.filter(|from| to.as_ref().is_some_and(|to| to != from)), to }
+        Self {
+            from: from.filter(|from| to.as_ref().is_some_and(|to| to != from)),
+            to,
+        }
     }
 
     pub fn of(&self, text: &str) -> String {
-        let (Some(from), Some(to)) = (&self.from, &self.to) else { return text.to_owned() };
+        let (Some(from), Some(to)) = (&self.from, &self.to) else {
+            return text.to_owned();
+        };
         let old = format!("{}{}", from.host, from.path);
         let old_scheme = format!("{}://", from.scheme.as_deref().unwrap_or("https"));
         let mut translated = String::new();
@@ -29,7 +34,10 @@ impl Translation {
         for (at, _) in text.match_indices(&old) {
             let before = &text[done..at];
             let after = &text[at + old.len()..];
-            let goes_on = after.strip_prefix('.').unwrap_or(after).starts_with(in_name);
+            let goes_on = after
+                .strip_prefix('.')
+                .unwrap_or(after)
+                .starts_with(in_name);
             if goes_on
                 || before.ends_with(in_name)
                 || text[..at + old.len()].ends_with(&to.host) && to.host.len() > from.host.len()
@@ -55,14 +63,19 @@ impl Translation {
             return text.to_owned();
         };
         let bare = format!("//{}", to.host);
-        text.replace(&format!("https:{bare}"), &bare).replace(&format!("http:{bare}"), &bare)
+        text.replace(&format!("https:{bare}"), &bare)
+            .replace(&format!("http:{bare}"), &bare)
     }
 
     /// Whether the text has the copy's address, and that is not also a part of the site's.
     pub fn names_copy(&self, text: &str) -> bool {
-        let is_inside = self.from.as_ref().zip(self.to.as_ref()).is_some_and(|(from, to)| {
-            from.host == to.host && to.path.as_bytes().starts_with_str(&from.path)
-        });
+        let is_inside = self
+            .from
+            .as_ref()
+            .zip(self.to.as_ref())
+            .is_some_and(|(from, to)| {
+                from.host == to.host && to.path.as_bytes().starts_with_str(&from.path)
+            });
         !is_inside && self.of(text) != text
     }
 }

@@ -21,20 +21,28 @@ struct Sequence {
 }
 
 fn byte_of(sign: char) -> Option<u8> {
-    u8::try_from(sign)
-        .ok()
-        .or_else(|| WINDOWS_SIGNS.chars().position(|known| known == sign).map(|at| 0x80 + at as u8))
+    u8::try_from(sign).ok().or_else(|| {
+        WINDOWS_SIGNS
+            .chars()
+            .position(|known| known == sign)
+            .map(|at| 0x80 + at as u8)
+    })
 }
 
 fn sequence_at(text: &str, start: usize) -> Option<Sequence> {
     let mut signs = text[start..].chars();
-    let lead = u8::try_from(signs.next()?).ok().filter(|lead| (0xC2..=0xF4).contains(lead))?;
+    let lead = u8::try_from(signs.next()?)
+        .ok()
+        .filter(|lead| (0xC2..=0xF4).contains(lead))?;
     let mut bytes = vec![lead];
     for _ in 1..lead.leading_ones() {
         bytes.push(byte_of(signs.next()?)?);
     }
     let decoded = str::from_utf8(&bytes).ok()?.chars().next()?;
-    Some(Sequence { span: start..text.len() - signs.as_str().len(), decoded })
+    Some(Sequence {
+        span: start..text.len() - signs.as_str().len(),
+        decoded,
+    })
 }
 
 fn sequences(text: &str) -> Vec<Sequence> {
@@ -60,10 +68,11 @@ impl Sequence {
         if lead == '×' || self.decoded.is_control() {
             return false;
         }
-        if !tail
-            .chars()
-            .all(|sign| [JOINING, CLOSING, LETTERS].iter().any(|set| set.contains(sign)))
-        {
+        if !tail.chars().all(|sign| {
+            [JOINING, CLOSING, LETTERS]
+                .iter()
+                .any(|set| set.contains(sign))
+        }) {
             return true;
         }
         let is_usual_lead = "ÂÃÄÅ".contains(lead);
@@ -89,12 +98,21 @@ impl Sequence {
     }
 }
 
-fn decode_once(text: &str, is_proven: bool) -> Option<String> {
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Damage {
+    Suspected,
+    Proven,
+}
+
+fn decode_once(text: &str, damage: Damage) -> Option<String> {
     let found = sequences(text);
-    let touches_next =
-        |at: usize| found.get(at + 1).is_some_and(|next| next.span.start == found[at].span.end);
+    let touches_next = |at: usize| {
+        found
+            .get(at + 1)
+            .is_some_and(|next| next.span.start == found[at].span.end)
+    };
     let is_certain = |at: usize| {
-        is_proven
+        damage == Damage::Proven
             || found[at].is_certain(text)
             || touches_next(at)
             || at.checked_sub(1).is_some_and(touches_next)
@@ -104,12 +122,17 @@ fn decode_once(text: &str, is_proven: bool) -> Option<String> {
         return None;
     }
     let outside_ascii = text.bytes().filter(|byte| !byte.is_ascii()).count();
-    let is_all_garbled =
-        outside_ascii == found.iter().map(|sequence| sequence.span.len()).sum::<usize>();
+    let is_all_garbled = outside_ascii
+        == found
+            .iter()
+            .map(|sequence| sequence.span.len())
+            .sum::<usize>();
     let mut decoded = String::with_capacity(text.len());
     let mut done = 0;
-    for (sequence, _) in
-        found.iter().zip(certain).filter(|(_, is_certain)| *is_certain || is_all_garbled)
+    for (sequence, _) in found
+        .iter()
+        .zip(certain)
+        .filter(|(_, is_certain)| *is_certain || is_all_garbled)
     {
         decoded += &text[done..sequence.span.start];
         decoded.push(sequence.decoded);
@@ -120,14 +143,19 @@ fn decode_once(text: &str, is_proven: bool) -> Option<String> {
 
 /// The line with all its garbling undone, if it has any. What is ASCII stays as it is.
 pub fn decode(line: &str) -> Option<String> {
-    std::iter::successors(decode_once(line, false), |text| decode_once(text, false))
-        .take(MAX_LEVELS)
-        .last()
+    std::iter::successors(decode_once(line, Damage::Suspected), |text| {
+        decode_once(text, Damage::Suspected)
+    })
+    .take(MAX_LEVELS)
+    .last()
 }
 
 /// Each level of decoding, with no regard for lookalikes. It is for text that has other proof.
 pub fn levels(text: &str) -> impl Iterator<Item = String> {
-    std::iter::successors(decode_once(text, true), |text| decode_once(text, true)).take(MAX_LEVELS)
+    std::iter::successors(decode_once(text, Damage::Proven), |text| {
+        decode_once(text, Damage::Proven)
+    })
+    .take(MAX_LEVELS)
 }
 
 /// Whether a word, once decoded, still has the remains of a character that has lost a byte.
@@ -144,14 +172,19 @@ mod tests {
     use crate::store::latin1_to_utf8;
 
     fn decode_lines(text: &str) -> String {
-        text.split_inclusive('\n').map(|line| decode(line).unwrap_or(line.to_owned())).collect()
+        text.split_inclusive('\n')
+            .map(|line| decode(line).unwrap_or(line.to_owned()))
+            .collect()
     }
 
     #[test]
     fn wordpress_translations_in_both_directions() {
         let strings: Vec<String> = crate::testing::php("translations.php", &());
         assert!(strings.len() > 100_000);
-        let changed: Vec<_> = strings.iter().filter(|text| decode_lines(text) != **text).collect();
+        let changed: Vec<_> = strings
+            .iter()
+            .filter(|text| decode_lines(text) != **text)
+            .collect();
         assert_eq!(changed, [""; 0]);
         let missed: Vec<_> = strings
             .iter()

@@ -42,7 +42,10 @@ impl Rule for Garbled {
     }
 
     fn permissions(&self) -> Permissions {
-        Permissions { damaged: true, ..Permissions::default() }
+        Permissions {
+            damaged: true,
+            ..Permissions::default()
+        }
     }
 
     fn scan(&self, text: &Text, cell: &Cell, _: &mut Memory, out: &mut Proposals) {
@@ -53,7 +56,9 @@ impl Rule for Garbled {
         if !may_be_garbled(text.bytes) || NAMING_COLUMNS.contains(&cell.column) {
             return;
         }
-        let Ok(whole) = text.bytes.to_str() else { return };
+        let Ok(whole) = text.bytes.to_str() else {
+            return;
+        };
         if is_whole_damaged {
             return mend_damaged(whole, out);
         }
@@ -103,7 +108,14 @@ fn change(
     reach: Reach,
 ) -> Proposal<Finding> {
     let finding = Finding::new(NAME, Action::Fixed, reason).showing(old.as_bytes(), new.as_bytes());
-    Proposal::edit(Edit { span, bytes: new.into() }, reach, Some(finding))
+    Proposal::edit(
+        Edit {
+            span,
+            bytes: new.into(),
+        },
+        reach,
+        Some(finding),
+    )
 }
 
 fn mend_line(text: &Text, cell: &Cell, line: &str, start: usize, out: &mut Proposals) {
@@ -147,7 +159,9 @@ fn is_shown_code(text: &Text, at: usize) -> bool {
     };
     text.is_code(at)
         || is_in_shortcode(text, at)
-        || text.ancestry().any(|(_, parent, at)| is_in_shortcode(parent, at))
+        || text
+            .ancestry()
+            .any(|(_, parent, at)| is_in_shortcode(parent, at))
 }
 
 fn is_in_address(text: &Text, span: &Span) -> bool {
@@ -165,18 +179,29 @@ fn is_in_address(text: &Text, span: &Span) -> bool {
     let in_word = |byte: u8| byte > b' ' && !b"\"<>(".contains(&byte);
     let from = span.start.saturating_sub(LONGEST);
     let start = from + skip_back_while(&bytes[from..], span.start - from, in_word);
-    let word =
-        &bytes[start..skip_while(&bytes[..bytes.len().min(span.end + LONGEST)], span.end, in_word)];
+    let word = &bytes[start
+        ..skip_while(
+            &bytes[..bytes.len().min(span.end + LONGEST)],
+            span.end,
+            in_word,
+        )];
     let is_source = |(_, name): (&[u8], &[u8])| {
-        [&b"href"[..], b"src", b"srcset"].iter().any(|known| name.ends_with(known))
+        [&b"href"[..], b"src", b"srcset"]
+            .iter()
+            .any(|known| name.ends_with(known))
     };
     let is_slug = *text.place == Place::Unescaped
         && word.len() == bytes.len()
-        && text.parent.is_some_and(|(parent, _)| parent.bytes.contains(&b'%'));
+        && text
+            .parent
+            .is_some_and(|(parent, _)| parent.bytes.contains(&b'%'));
     let is_whole_name = bytes.len() < LONGEST
         && !bytes.contains(&b'<')
         && is_file_name(bytes)
-        && bytes.fields().next().is_some_and(|first| first.contains(&b'/'));
+        && bytes
+            .fields()
+            .next()
+            .is_some_and(|first| first.contains(&b'/'));
     let is_url = word.contains_str("://")
         || word.starts_with(b"/")
         || word.starts_with(b"www.")
@@ -193,7 +218,10 @@ fn percent_sign(text: &Text, span: Span) -> Proposal<Finding> {
     let old = &text.bytes[span.clone()];
     let before = text.before(span.start).trim_ascii_end().last();
     let is_attached = before.is_some_and(u8::is_ascii_digit)
-        || text.bytes.get(span.end).is_some_and(u8::is_ascii_alphanumeric);
+        || text
+            .bytes
+            .get(span.end)
+            .is_some_and(u8::is_ascii_alphanumeric);
     if is_attached || text.bytes.find_iter(old).nth(1).is_some() {
         return change(span, &old.to_str_lossy(), "%", PERCENT, Reach::Innermost);
     }
@@ -208,8 +236,13 @@ fn percent_sign(text: &Text, span: Span) -> Proposal<Finding> {
 /// A serialized value that was garbled as a whole has kept its old lengths, which prove the cure.
 fn mend_damaged(value: &str, out: &mut Proposals) {
     let spans: Vec<Span> = placeholder::find(value.as_bytes()).collect();
-    let percent_signs: Vec<Edit> =
-        spans.iter().map(|span| Edit { span: span.clone(), bytes: b"%".into() }).collect();
+    let percent_signs: Vec<Edit> = spans
+        .iter()
+        .map(|span| Edit {
+            span: span.clone(),
+            bytes: b"%".into(),
+        })
+        .collect();
     let is_readable = |bytes: &[u8]| serialized::is_whole(bytes.trim_ascii());
     if !spans.is_empty() && is_readable(&splice(value.as_bytes(), &percent_signs)) {
         return out.extend(
@@ -230,8 +263,16 @@ fn mend_damaged(value: &str, out: &mut Proposals) {
                 .map(|_| Proposal::remark(0..value.len(), Reach::Markup, Some(finding))),
         );
     };
-    for (old, new) in words(value).zip(words(&decoded)).filter(|(old, new)| old.len() != new.len())
+    for (old, new) in words(value)
+        .zip(words(&decoded))
+        .filter(|(old, new)| old.len() != new.len())
     {
-        out.push(change(old.clone(), &value[old], &decoded[new], GARBLED, Reach::Markup));
+        out.push(change(
+            old.clone(),
+            &value[old],
+            &decoded[new],
+            GARBLED,
+            Reach::Markup,
+        ));
     }
 }

@@ -21,13 +21,22 @@ pub fn check(
     observer: &dyn Observer,
 ) -> Result<()> {
     let mut needs = Vec::new();
-    for table in scope.tables(&*opened.store).into_iter().filter(|table| !table.is_view) {
+    for table in scope
+        .tables(&*opened.store)
+        .into_iter()
+        .filter(|table| !table.is_view)
+    {
         let planned = scope.plan(table).into_iter().flat_map(|plan| plan.columns);
         let edited = planned.filter(|(_, treatment)| *treatment == Treatment::Edit);
-        let columns: Vec<&str> =
-            edited.map(|(index, _)| table.columns[index].name.as_str()).collect();
+        let columns: Vec<&str> = edited
+            .map(|(index, _)| table.columns[index].name.as_str())
+            .collect();
         if !columns.is_empty() {
-            needs.push(Need { privilege: Privilege::Update, table, columns });
+            needs.push(Need {
+                privilege: Privilege::Update,
+                table,
+                columns,
+            });
         }
     }
     if job.adds_posts {
@@ -36,11 +45,13 @@ pub fn check(
             .iter()
             .filter_map(|name| opened.store.table(&format!("{prefix}{name}")))
         {
-            needs.extend([Privilege::Insert, Privilege::Delete].map(|privilege| Need {
-                privilege,
-                table,
-                columns: Vec::new(),
-            }));
+            needs.extend(
+                [Privilege::Insert, Privilege::Delete].map(|privilege| Need {
+                    privilege,
+                    table,
+                    columns: Vec::new(),
+                }),
+            );
         }
     }
     judge(writer, &needs, job.dry_run, observer)
@@ -54,9 +65,22 @@ pub fn check_undo(
     observer: &dyn Observer,
 ) -> Result<()> {
     let Some(table) = table else { return Ok(()) };
-    let columns = table.columns.iter().filter(|column| column.holds_text()).take(1);
+    let columns = table
+        .columns
+        .iter()
+        .filter(|column| column.holds_text())
+        .take(1);
     let columns = columns.map(|column| column.name.as_str()).collect();
-    judge(writer, &[Need { privilege: Privilege::Update, table, columns }], dry_run, observer)
+    judge(
+        writer,
+        &[Need {
+            privilege: Privilege::Update,
+            table,
+            columns,
+        }],
+        dry_run,
+        observer,
+    )
 }
 
 /// A real run is refused where it could write nothing. A lock may pass, and a table that is
@@ -68,8 +92,10 @@ fn judge(
     observer: &dyn Observer,
 ) -> Result<()> {
     let obstacles = writer.obstacles(needs)?;
-    let denied =
-        obstacles.iter().filter(|obstacle| matches!(obstacle, Obstacle::Denied { .. })).count();
+    let denied = obstacles
+        .iter()
+        .filter(|obstacle| matches!(obstacle, Obstacle::Denied { .. }))
+        .count();
     let is_fatal = |obstacle: &&Obstacle| match obstacle {
         Obstacle::ReadOnly(_) | Obstacle::OtherRun => true,
         Obstacle::Denied { privilege, .. } => {

@@ -17,18 +17,31 @@ struct Names(Vec<(String, Option<Pattern>)>);
 
 impl Names {
     fn new(names: &[String]) -> Self {
-        Self(names.iter().map(|name| (name.clone(), Pattern::new(name).ok())).collect())
+        Self(
+            names
+                .iter()
+                .map(|name| (name.clone(), Pattern::new(name).ok()))
+                .collect(),
+        )
     }
 
     fn has(&self, name: &str) -> bool {
         self.0.iter().any(|(text, pattern)| {
-            text == name || pattern.as_ref().is_some_and(|pattern| pattern.matches(name))
+            text == name
+                || pattern
+                    .as_ref()
+                    .is_some_and(|pattern| pattern.matches(name))
         })
     }
 
     /// A column's name has no letter case.
     fn of_columns(names: &[String]) -> Self {
-        Self::new(&names.iter().map(|name| name.to_lowercase()).collect::<Vec<_>>())
+        Self::new(
+            &names
+                .iter()
+                .map(|name| name.to_lowercase())
+                .collect::<Vec<_>>(),
+        )
     }
 
     fn has_column(&self, table: &str, column: &str) -> bool {
@@ -95,7 +108,11 @@ impl<'a> Scope<'a> {
             (None, Some(url)) => network.site_at(url)?.id,
             (None, None) => network.sites[0].id,
         };
-        let site = network.sites.iter().position(|site| site.id == id).unwrap_or(0);
+        let site = network
+            .sites
+            .iter()
+            .position(|site| site.id == id)
+            .unwrap_or(0);
         let scope = Self {
             settings,
             network,
@@ -121,9 +138,16 @@ impl<'a> Scope<'a> {
 
     /// A misspelled name must not look like a run that found nothing.
     fn check_names(&self, store: &dyn Store) -> Result<()> {
-        let chosen: Vec<_> = store.tables().iter().filter(|table| self.is_chosen(table)).collect();
+        let chosen: Vec<_> = store
+            .tables()
+            .iter()
+            .filter(|table| self.is_chosen(table))
+            .collect();
         for name in &self.settings.tables {
-            if !chosen.iter().any(|table| Names::new(std::slice::from_ref(name)).has(&table.name)) {
+            if !chosen
+                .iter()
+                .any(|table| Names::new(std::slice::from_ref(name)).has(&table.name))
+            {
                 bail!("Couldn't find any tables matching: {name}");
             }
         }
@@ -143,7 +167,8 @@ impl<'a> Scope<'a> {
     }
 
     fn is_in_sites(&self, table: &str) -> bool {
-        let (install, site) = (&self.network.install, &self.network.sites[self.site]);
+        let install = &self.network.install;
+        let site = &self.network.sites[self.site];
         match self.settings.sites {
             Sites::Current => {
                 install.split(table).is_some_and(|(id, _)| id == site.id)
@@ -176,7 +201,11 @@ impl<'a> Scope<'a> {
     }
 
     pub fn has_table(&self, table: &Table) -> bool {
-        let role = self.network.install.split(&table.name).map(|(_, role)| role);
+        let role = self
+            .network
+            .install
+            .split(&table.name)
+            .map(|(_, role)| role);
         let is_in_database = table.database == self.database || self.database.is_empty();
         is_in_database
             && self.is_chosen(table)
@@ -191,16 +220,19 @@ impl<'a> Scope<'a> {
 
     /// The tables in scope, views included, in the order of a scan.
     pub fn tables<'s>(&self, store: &'s dyn Store) -> Vec<&'s Arc<Table>> {
-        let mut tables: Vec<_> =
-            store.tables().iter().filter(|table| self.has_table(table)).collect();
+        let mut tables: Vec<_> = store
+            .tables()
+            .iter()
+            .filter(|table| self.has_table(table))
+            .collect();
         tables.sort_by_key(|table| self.rank(&table.name));
         tables
     }
 
     pub fn plan<'t>(&self, table: &'t Table) -> Option<TablePlan<'t>> {
         let treatment = |(index, column): (usize, &crate::store::Column)| {
-            let (name, is_included) =
-                (&column.name, self.include_columns.has_column(&table.name, &column.name));
+            let name = &column.name;
+            let is_included = self.include_columns.has_column(&table.name, &column.name);
             let is_excluded = self.skip_columns.has_column(&table.name, name)
                 || !(is_included || self.settings.include_columns.is_empty());
             let treatment = match name.as_str() {
@@ -215,7 +247,11 @@ impl<'a> Scope<'a> {
             Some((index, treatment))
         };
         self.has_table(table).then_some(())?;
-        let role = self.network.install.split(&table.name).map_or("", |(_, role)| role);
+        let role = self
+            .network
+            .install
+            .split(&table.name)
+            .map_or("", |(_, role)| role);
         let post_fields = queries::POSTS
             .columns
             .iter()
@@ -228,7 +264,12 @@ impl<'a> Scope<'a> {
             "options" => (None, table.column("option_name")),
             _ => (None, None),
         };
-        let columns = table.columns.iter().enumerate().filter_map(treatment).collect();
+        let columns = table
+            .columns
+            .iter()
+            .enumerate()
+            .filter_map(treatment)
+            .collect();
         Some(TablePlan {
             site: self.network.owner(&table.name),
             role,
@@ -280,18 +321,23 @@ impl<'a> Scope<'a> {
         for name in &self.settings.skip_tables {
             let names = Names::new(std::slice::from_ref(name));
             if !tables.iter().any(|table| names.has(&table.name)) {
-                warnings
-                    .push(format!("--skip-tables {name} matches no table, and so spares none."));
+                warnings.push(format!(
+                    "--skip-tables {name} matches no table, and so spares none."
+                ));
             }
         }
         for name in &self.settings.skip_columns {
             let names = Names::of_columns(std::slice::from_ref(name));
             let has_it = |table: &Arc<Table>| {
-                table.columns.iter().any(|column| names.has_column(&table.name, &column.name))
+                table
+                    .columns
+                    .iter()
+                    .any(|column| names.has_column(&table.name, &column.name))
             };
             if !tables.iter().any(has_it) {
-                warnings
-                    .push(format!("--skip-columns {name} matches no column, and so spares none."));
+                warnings.push(format!(
+                    "--skip-columns {name} matches no column, and so spares none."
+                ));
             }
         }
         if self.is_limited_to_posts() {
@@ -316,7 +362,9 @@ impl<'a> Scope<'a> {
             ("--post-status", &self.settings.post_statuses, statuses),
         ] {
             let known = Vec::from_iter(present.iter().map(String::as_str)).join(", ");
-            let absent = given.iter().filter(|name| *name != "any" && !present.contains(*name));
+            let absent = given
+                .iter()
+                .filter(|name| *name != "any" && !present.contains(*name));
             warnings.extend(
                 absent.map(|name| format!("{flag} {name} matches no post; the site has: {known}.")),
             );
@@ -334,7 +382,10 @@ impl<'a> Scope<'a> {
 
     pub fn has_post(&self, post: Option<&Post>) -> bool {
         let allows = |allowed: &[String], value: Option<&String>| {
-            allowed.is_empty() || allowed.iter().any(|name| name == "any" || Some(name) == value)
+            allowed.is_empty()
+                || allowed
+                    .iter()
+                    .any(|name| name == "any" || Some(name) == value)
         };
         allows(&self.settings.post_types, post.map(|post| &post.kind))
             && allows(&self.settings.post_statuses, post.map(|post| &post.status))

@@ -38,7 +38,12 @@ pub fn announcement(place: &str, home: Option<&Address>) -> String {
 
 /// The prefix as the tables have it.
 fn stored_prefix(store: &dyn Store, given: &str) -> String {
-    let is_used = |prefix: &str| store.tables().iter().any(|table| table.name.starts_with(prefix));
+    let is_used = |prefix: &str| {
+        store
+            .tables()
+            .iter()
+            .any(|table| table.name.starts_with(prefix))
+    };
     let lower = given.to_lowercase();
     if !is_used(given) && is_used(&lower) && store.may_fold_table_names() {
         lower
@@ -61,14 +66,21 @@ impl OpenSite {
                 }
                 let target = Target::Database(writer.identity().clone());
                 let place = describe_database(login, &writer);
-                Ok((Self::find(job, Box::new(Server::open(login)?), target, place)?, Some(writer)))
+                Ok((
+                    Self::find(job, Box::new(Server::open(login)?), target, place)?,
+                    Some(writer),
+                ))
             }
             Database::Dump { input, database } => {
                 let mut dump = survey(job, input)?;
                 choose_database(&mut dump, database.as_deref())?;
-                let real = input.canonicalize().ok().filter(|_| input != Path::new("-"));
-                let target =
-                    Target::Dump { input: real.as_ref().unwrap_or(input).display().to_string() };
+                let real = input
+                    .canonicalize()
+                    .ok()
+                    .filter(|_| input != Path::new("-"));
+                let target = Target::Dump {
+                    input: real.as_ref().unwrap_or(input).display().to_string(),
+                };
                 let place = target.to_string();
                 Ok((Self::find(job, Box::new(dump), target, place)?, None))
             }
@@ -77,22 +89,39 @@ impl OpenSite {
 
     fn find(job: &Job, store: Box<dyn Store>, target: Target, place: String) -> Result<Self> {
         let location = &job.location;
-        let prefix = location.table_prefix.as_ref().map(|given| stored_prefix(&*store, given));
+        let prefix = location
+            .table_prefix
+            .as_ref()
+            .map(|given| stored_prefix(&*store, given));
         let install = match Install::find(store.tables(), prefix.as_deref(), store.is_whole()) {
             Err(_) if job.scope.sites == Sites::AllTables && !store.tables().is_empty() => {
                 Install::default()
             }
             found => found?,
         };
-        let network =
-            Network::load(&*store, install, location.config.as_ref(), &location.overrides)?;
-        Ok(Self { store, place, network, target })
+        let network = Network::load(
+            &*store,
+            install,
+            location.config.as_ref(),
+            &location.overrides,
+        )?;
+        Ok(Self {
+            store,
+            place,
+            network,
+            target,
+        })
     }
 }
 
 fn survey(job: &Job, input: &Path) -> Result<Dump> {
     let mut queries = queries::BASIC.to_vec();
-    for query in job.rules.iter().flat_map(|rule| rule.needs.queries).chain(job.queries) {
+    for query in job
+        .rules
+        .iter()
+        .flat_map(|rule| rule.needs.queries)
+        .chain(job.queries)
+    {
         if !queries.contains(query) {
             queries.push(query);
         }
@@ -102,21 +131,39 @@ fn survey(job: &Job, input: &Path) -> Result<Dump> {
     // `--limit` needs a pass of its own to find where to stop.
     let can_stream =
         !job.needs(|needs| needs.is_repair) && job.limit.is_none() && job.settings.review.is_none();
-    Dump::open(input, &queries, can_stream.then_some(&is_enough as IsEnough))
+    Dump::open(
+        input,
+        &queries,
+        can_stream.then_some(&is_enough as IsEnough),
+    )
 }
 
 fn choose_database(dump: &mut Dump, given: Option<&str>) -> Result<()> {
-    let names: BTreeSet<String> =
-        dump.tables().iter().map(|table| table.database.clone()).collect();
+    let names: BTreeSet<String> = dump
+        .tables()
+        .iter()
+        .map(|table| table.database.clone())
+        .collect();
     let has_wordpress = |name: &&String| {
-        let tables: Vec<_> =
-            dump.tables().iter().filter(|table| table.database == **name).cloned().collect();
+        let tables: Vec<_> = dump
+            .tables()
+            .iter()
+            .filter(|table| table.database == **name)
+            .cloned()
+            .collect();
         !Install::prefixes(&tables).is_empty()
     };
-    let candidates: Vec<&str> = names.iter().filter(has_wordpress).map(String::as_str).collect();
+    let candidates: Vec<&str> = names
+        .iter()
+        .filter(has_wordpress)
+        .map(String::as_str)
+        .collect();
     match (given, &candidates[..]) {
         (Some(given), _) if !names.contains(given) && dump.is_whole() => {
-            bail!("the dump has no database {given}; it has: {}", Vec::from_iter(names).join(", "));
+            bail!(
+                "the dump has no database {given}; it has: {}",
+                Vec::from_iter(names).join(", ")
+            );
         }
         (Some(name), _) | (None, &[name]) => dump.choose_database(name),
         (None, []) => {}

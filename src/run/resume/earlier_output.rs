@@ -18,22 +18,32 @@ pub struct EarlierWork {
 }
 
 fn wrote(run: &RunFolder, file: &Path) -> bool {
-    let named = OUTPUT_ARGUMENTS.iter().filter_map(|name| run.manifest.arguments.get(*name));
+    let named = OUTPUT_ARGUMENTS
+        .iter()
+        .filter_map(|name| run.manifest.arguments.get(*name));
     !run.manifest.dry_run
-        && named.flatten().any(|path| same_file::is_same_file(path, file).unwrap_or(false))
+        && named
+            .flatten()
+            .any(|path| same_file::is_same_file(path, file).unwrap_or(false))
 }
 
 /// The job's output, if that would replace something.
 fn existing_output(job: &Job) -> Option<&Path> {
     let path = job.output.as_ref()?.path.as_path();
-    let has_content = path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0);
+    let has_content = path
+        .metadata()
+        .is_ok_and(|file| file.is_file() && file.len() > 0);
     (has_content && path != Path::new("-")).then_some(path)
 }
 
 fn does_the_same(job: &Job, manifest: &Manifest) -> bool {
     let decides = |(name, _): &(&String, &Vec<String>)| !OUTPUT_ARGUMENTS.contains(&name.as_str());
     manifest.command == job.command
-        && manifest.arguments.iter().filter(decides).eq(job.arguments.iter().filter(decides))
+        && manifest
+            .arguments
+            .iter()
+            .filter(decides)
+            .eq(job.arguments.iter().filter(decides))
 }
 
 /// For `--start-after-id` on a dump. It is refused where the output would lose earlier work.
@@ -52,7 +62,10 @@ pub fn work_to_repeat(job: &Job, target: &Target) -> Result<Option<EarlierWork>>
     };
     if let Some(run) = latest(&|run| is_twin(run) && stopped_here(run))? {
         let rows = run.checkpoint().tally.rows_inspected;
-        return Ok(Some(EarlierWork { start_after_id: run.manifest.start_after_id, rows }));
+        return Ok(Some(EarlierWork {
+            start_after_id: run.manifest.start_after_id,
+            rows,
+        }));
     }
     let author = latest(&|run| wrote(run, output))?;
     let is_chained = latest(&|run| wrote(run, Path::new(input)) && stopped_here(run))?.is_some();
@@ -67,15 +80,25 @@ pub fn work_to_repeat(job: &Job, target: &Target) -> Result<Option<EarlierWork>>
         "{} would be written anew from {input}, and lose what was mended before {start}",
         output.display()
     ));
-    let meant =
-        if author.is_some_and(|run| is_twin(&run)) { vec!["--resume".into()] } else { Vec::new() };
-    Err(mistake.corrected(Correction::Option { flag: "--start-after-id", meant }).into())
+    let meant = if author.is_some_and(|run| is_twin(&run)) {
+        vec!["--resume".into()]
+    } else {
+        Vec::new()
+    };
+    Err(mistake
+        .corrected(Correction::Option {
+            flag: "--start-after-id",
+            meant,
+        })
+        .into())
 }
 
 pub fn overwrite_warning(job: &Job) -> Option<String> {
     let output = existing_output(job)?;
-    let is_ours =
-        matches!(RunFolder::latest(&job.backup_dir, |run| wrote(run, output)), Ok(Some(_)));
+    let is_ours = matches!(
+        RunFolder::latest(&job.backup_dir, |run| wrote(run, output)),
+        Ok(Some(_))
+    );
     (!is_ours).then(|| {
         format!(
             "{} exists, and no run in {} wrote it. It is replaced when this run ends.",

@@ -25,8 +25,10 @@ pub fn unfinished_run(job: &Job, opened: &OpenSite) -> Result<RunFolder> {
         return Ok(run);
     }
     let here = RunFolder::latest(&job.backup_dir, |run| is_open(run) && is_here(run))?;
-    let Some(mut run) =
-        here.map_or_else(|| RunFolder::latest(&job.backup_dir, is_open), |run| Ok(Some(run)))?
+    let Some(mut run) = here.map_or_else(
+        || RunFolder::latest(&job.backup_dir, is_open),
+        |run| Ok(Some(run)),
+    )?
     else {
         bail!(
             "there is no unfinished run in {} to resume; `wpmend runs` lists the runs",
@@ -52,15 +54,23 @@ pub fn unfinished_run(job: &Job, opened: &OpenSite) -> Result<RunFolder> {
         // It is saved with the run's next status, so that undo finds the run here.
         run.manifest.target = opened.target.clone();
     }
-    let Manifest { command, arguments, table_prefix, start_after_id, .. } = &run.manifest;
+    let Manifest {
+        command,
+        arguments,
+        table_prefix,
+        start_after_id,
+        ..
+    } = &run.manifest;
     // A run on a dump may have gone back to where an earlier one started.
     let has_other_start = job.start_after_id.is_some()
         && job.start_after_id != *start_after_id
         && (start_after_id.is_some() || job.output.is_none());
     if !is_same_job(job, &run) || *table_prefix != opened.network.install.prefix || has_other_start
     {
-        let arguments: Vec<_> =
-            arguments.iter().map(|(name, values)| format!("{name}={}", values.join(","))).collect();
+        let arguments: Vec<_> = arguments
+            .iter()
+            .map(|(name, values)| format!("{name}={}", values.join(",")))
+            .collect();
         bail!(
             "the unfinished run {} had other arguments: {command} {} (prefix {table_prefix})\n  repeat them with --resume, or take the run back with `wpmend undo`",
             run.id(),
@@ -82,8 +92,11 @@ pub fn unfinished_twin_warning(job: &Job, target: &Target) -> Option<String> {
             && !run.manifest.dry_run
     };
     let twin = RunFolder::latest(&job.backup_dir, is_twin).ok()??;
-    let flags =
-        if twin.manifest.target == *target { "--resume" } else { "--resume --moved-database" };
+    let flags = if twin.manifest.target == *target {
+        "--resume"
+    } else {
+        "--resume --moved-database"
+    };
     Some(format!(
         "The earlier run {} with these arguments had not finished. This run starts from the beginning; {flags} would go on with it.",
         twin.id()
@@ -104,7 +117,11 @@ pub fn new_run(
         dry_run: job.dry_run,
         target: opened.target.clone(),
         table_prefix: opened.network.install.prefix.clone(),
-        site: job.scope.url.as_ref().map(|_| opened.network.sites[scope.site].id),
+        site: job
+            .scope
+            .url
+            .as_ref()
+            .map(|_| opened.network.sites[scope.site].id),
         start_after_id,
         started: clock::now_rfc3339(),
         status: Status::Running,

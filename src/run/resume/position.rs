@@ -18,7 +18,10 @@ impl Position {
     /// Reads `ID`, `TABLE:KEY` or `TABLE:`.
     pub fn parse(text: &str, scope: &Scope, store: &dyn Store) -> Result<Self> {
         let known = store.tables().iter().filter_map(|table| {
-            Some((&table.name[..], text.strip_prefix(&table.name)?.strip_prefix(':')?))
+            Some((
+                &table.name[..],
+                text.strip_prefix(&table.name)?.strip_prefix(':')?,
+            ))
         });
         let (table, key) = known
             .max_by_key(|(table, _)| table.len())
@@ -30,14 +33,20 @@ impl Position {
                 bail!("--start-after-id {text}: there is no table {table}")
             }
             (Some(known), Some(key)) if !key.fits(known) => {
-                let columns: Vec<_> =
-                    known.key.iter().map(|&index| &known.columns[index].name[..]).collect();
+                let columns: Vec<_> = known
+                    .key
+                    .iter()
+                    .map(|&index| &known.columns[index].name[..])
+                    .collect();
                 bail!(
                     "--start-after-id {text} is not a key of {table}; expected {table}:{}",
                     columns.join(",")
                 );
             }
-            _ => Ok(Self { table: table.to_owned(), after }),
+            _ => Ok(Self {
+                table: table.to_owned(),
+                after,
+            }),
         }
     }
 
@@ -52,9 +61,10 @@ impl Position {
     /// Whether a scan that has come this far has passed the row.
     pub fn has_passed(&self, table: &Table, key: impl FnOnce() -> Key, scope: &Scope) -> bool {
         match scope.rank(&table.name).cmp(&scope.rank(&self.table)) {
-            Ordering::Equal => {
-                self.after.as_ref().is_some_and(|after| key().compare(after, table).is_le())
-            }
+            Ordering::Equal => self
+                .after
+                .as_ref()
+                .is_some_and(|after| key().compare(after, table).is_le()),
             order => order.is_lt(),
         }
     }

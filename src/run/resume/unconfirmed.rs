@@ -47,13 +47,24 @@ pub fn state<'a>(backup: &'a CellBackup, column: &Column, current: Option<&[u8]>
 impl Unconfirmed {
     pub fn after(backups: &Backups, settled: u64) -> Result<Self> {
         let mut unconfirmed = Self::default();
-        for &extent in backups.frames.iter().filter(|extent| extent.start >= settled) {
+        for &extent in backups
+            .frames
+            .iter()
+            .filter(|extent| extent.start >= settled)
+        {
             let frame = backups.frame(extent)?;
             if frame.rows.iter().any(|row| row.keyless.is_some()) {
                 unconfirmed.keyless.push(frame);
             } else if !frame.rows.is_empty() {
-                let rows = frame.rows.into_iter().map(|row| (Key::parse(&row.key), row.cells));
-                unconfirmed.by_table.entry(frame.table).or_default().extend(rows);
+                let rows = frame
+                    .rows
+                    .into_iter()
+                    .map(|row| (Key::parse(&row.key), row.cells));
+                unconfirmed
+                    .by_table
+                    .entry(frame.table)
+                    .or_default()
+                    .extend(rows);
             }
         }
         Ok(unconfirmed)
@@ -64,6 +75,9 @@ impl Unconfirmed {
     }
 
     pub fn count_by_table(&self) -> HashMap<String, usize> {
-        self.by_table.iter().map(|(table, rows)| (table.clone(), rows.len())).collect()
+        self.by_table
+            .iter()
+            .map(|(table, rows)| (table.clone(), rows.len()))
+            .collect()
     }
 }

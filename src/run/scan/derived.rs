@@ -24,28 +24,58 @@ pub fn add(
             .column(change.column)
             .is_some_and(|column| plan.columns.contains(&(column, Treatment::Edit)))
     };
-    let by_rules = mender.rules().flat_map(|rule| rule.mend_row(row, old)).filter(is_editable);
-    let hash = (plan.role == "yoast_indexable").then(|| yoast_hash(mender, table, cells)).flatten();
-    for RowChange { column: name, new, finding } in by_rules.chain(hash) {
-        let Some((column, old)) = table.column(name).zip(old(name)) else { continue };
+    let by_rules = mender
+        .rules()
+        .flat_map(|rule| rule.mend_row(row, old))
+        .filter(is_editable);
+    let hash = (plan.role == "yoast_indexable")
+        .then(|| yoast_hash(mender, table, cells))
+        .flatten();
+    for RowChange {
+        column: name,
+        new,
+        finding,
+    } in by_rules.chain(hash)
+    {
+        let Some((column, old)) = table.column(name).zip(old(name)) else {
+            continue;
+        };
         cells.retain(|cell| cell.column != column);
         if old == new {
             continue;
         }
         let findings = vec![finding.showing(&old, &new)];
-        let change =
-            Some(Change { edits: vec![Edit::between(&old, &new)], old, new, written: None });
-        cells.push(CellOutcome { column, findings, change, is_derived: name == "permalink_hash" });
+        let change = Some(Change {
+            edits: vec![Edit::between(&old, &new)],
+            old,
+            new,
+            written: None,
+        });
+        cells.push(CellOutcome {
+            column,
+            findings,
+            change,
+            is_derived: name == "permalink_hash",
+        });
         cells.sort_by_key(|cell| cell.column);
     }
 }
 
 fn yoast_hash(mender: &Mender, table: &Table, cells: &[CellOutcome]) -> Option<RowChange> {
     let permalink = table.column("permalink")?;
-    let new = &cells.iter().find(|cell| cell.column == permalink)?.change.as_ref()?.new;
+    let new = &cells
+        .iter()
+        .find(|cell| cell.column == permalink)?
+        .change
+        .as_ref()?
+        .new;
     Some(RowChange {
         column: "permalink_hash",
         new: format!("{}:{}", new.len(), md5_hex(new)).into_bytes(),
-        finding: Finding::new(mender.name(), Action::Fixed, "Yoast's hash of the new permalink"),
+        finding: Finding::new(
+            mender.name(),
+            Action::Fixed,
+            "Yoast's hash of the new permalink",
+        ),
     })
 }

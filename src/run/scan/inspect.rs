@@ -47,7 +47,9 @@ fn leave_record(findings: &mut Vec<Finding>, table: &str, is_table: bool) {
 
 fn is_about_files(meta_key: &[u8]) -> bool {
     meta_key == b"_wp_attached_file"
-        || queries::ATTACHMENT_SIZES.only.is_some_and(|filter| filter.passes(meta_key))
+        || queries::ATTACHMENT_SIZES
+            .only
+            .is_some_and(|filter| filter.passes(meta_key))
 }
 
 /// A row as it was before the run. A killed run may have written some of its cells.
@@ -59,8 +61,15 @@ struct RowBefore<'a> {
 impl<'a> RowBefore<'a> {
     fn state(&self, column: usize) -> Option<State<'a>> {
         let described = &self.row.table.columns[column];
-        let backup = self.backups.iter().find(|backup| backup.column == described.name)?;
-        Some(unconfirmed::state(backup, described, self.row.cell(column).as_deref()))
+        let backup = self
+            .backups
+            .iter()
+            .find(|backup| backup.column == described.name)?;
+        Some(unconfirmed::state(
+            backup,
+            described,
+            self.row.cell(column).as_deref(),
+        ))
     }
 
     fn cell(&self, column: usize) -> Option<Cow<'a, [u8]>> {
@@ -98,7 +107,10 @@ impl<'a> RowBefore<'a> {
 impl Inspector<'_> {
     /// The table with only the columns that inspecting it needs, or `None` if it has none to scan.
     pub fn narrow(&self, table: &Table) -> Option<Table> {
-        let plan = self.scope.plan(table).filter(|plan| !plan.columns.is_empty())?;
+        let plan = self
+            .scope
+            .plan(table)
+            .filter(|plan| !plan.columns.is_empty())?;
         Some(table.narrowed(|index| {
             let is_helper = [plan.post_id, plan.name].contains(&Some(index))
                 || plan.post_fields.contains(&Some(index));
@@ -111,14 +123,19 @@ impl Inspector<'_> {
     /// What a row of the `narrowed` table must hold to be worth reading. `None` if any row may be.
     pub fn wanted(&self, table: &Table, narrowed: &Table) -> Option<Wanted> {
         let plan = self.scope.plan(table)?;
-        let reads_attachments = self.mender.rules().any(|rule| rule.reads_attachments(plan.site));
+        let reads_attachments = self
+            .mender
+            .rules()
+            .any(|rule| rule.reads_attachments(plan.site));
         if (plan.role == "postmeta" && reads_attachments)
             || self.unconfirmed.in_table(&table.name).is_some()
         {
             return None;
         }
-        let columns =
-            plan.columns.iter().map(|(index, _)| narrowed.column(&table.columns[*index].name));
+        let columns = plan
+            .columns
+            .iter()
+            .map(|(index, _)| narrowed.column(&table.columns[*index].name));
         Some(Wanted {
             columns: columns.collect::<Option<_>>()?,
             clues: self.mender.prefilter.clues()?,
@@ -131,15 +148,18 @@ impl Inspector<'_> {
         batch: &Batch,
         is_wanted: &dyn Fn(Row) -> bool,
     ) -> Result<(Vec<RowOutcome>, u64)> {
-        let (mut outcomes, mut scanned) = (Vec::new(), 0);
+        let mut outcomes = Vec::new();
+        let mut scanned = 0;
         for segment in &batch.segments {
-            let Some(plan) =
-                self.scope.plan(&segment.table).filter(|plan| !plan.columns.is_empty())
+            let Some(plan) = self
+                .scope
+                .plan(&segment.table)
+                .filter(|plan| !plan.columns.is_empty())
             else {
                 continue;
             };
-            let (first, unconfirmed) =
-                (outcomes.len(), self.unconfirmed.in_table(&segment.table.name));
+            let first = outcomes.len();
+            let unconfirmed = self.unconfirmed.in_table(&segment.table.name);
             for row in batch.rows_of(segment).filter(|&row| is_wanted(row)) {
                 scanned += 1;
                 outcomes.extend(
@@ -166,20 +186,32 @@ impl Inspector<'_> {
     }
 
     fn row(&self, plan: &TablePlan, row: Row, backups: &[CellBackup]) -> Option<RowOutcome> {
-        let name = plan.name.and_then(|column| row.cell(column)).unwrap_or_default();
+        let name = plan
+            .name
+            .and_then(|column| row.cell(column))
+            .unwrap_or_default();
         let is_attachment_record = plan.role == "postmeta"
             && (is_about_files(&name) || *name == *b"_thumbnail_id")
-            && self.mender.rules().any(|rule| rule.reads_attachments(plan.site));
+            && self
+                .mender
+                .rules()
+                .any(|rule| rule.reads_attachments(plan.site));
         let is_always_read = is_attachment_record || !backups.is_empty();
         if !(is_always_read || row.may_hold(|bytes| self.mender.prefilter.may_match(bytes)))
             || (plan.role == "options" && self.scope.skips_option(&name))
         {
             return None;
         }
-        let post_id =
-            plan.post_id.and_then(|column| row.cell(column)).map_or(0, |id| site::id(&id));
+        let post_id = plan
+            .post_id
+            .and_then(|column| row.cell(column))
+            .map_or(0, |id| site::id(&id));
         let needs_key = self.mender.rules().any(|rule| rule.needs_row_keys());
-        let key = if needs_key { row.key().to_string() } else { String::new() };
+        let key = if needs_key {
+            row.key().to_string()
+        } else {
+            String::new()
+        };
         let place = Cell {
             site: plan.site,
             table: &row.table.name,
@@ -194,7 +226,10 @@ impl Inspector<'_> {
 
         let mut cells = Vec::new();
         for &(column, treatment) in &plan.columns {
-            let mut cell = Cell { column: &row.table.columns[column].name, ..place };
+            let mut cell = Cell {
+                column: &row.table.columns[column].name,
+                ..place
+            };
             let is_meta_value = plan.role == "postmeta" && cell.column == "meta_value";
             let is_always_read = !backups.is_empty() || (is_attachment_record && is_meta_value);
             if is_always_read
@@ -219,7 +254,9 @@ impl Inspector<'_> {
         }
         if !plan.post_fields.is_empty() && (outcome.is_listed() || self.scope.needs_posts()) {
             let field = |at: usize| {
-                plan.post_fields[at].and_then(|column| before.cell(column)).unwrap_or_default()
+                plan.post_fields[at]
+                    .and_then(|column| before.cell(column))
+                    .unwrap_or_default()
             };
             outcome.post = Some(Post::from_cells(field));
         }
@@ -300,10 +337,9 @@ impl Inspector<'_> {
                     .filter(|outcome| lacks_post(outcome))
                     .map(|outcome| outcome.post_id),
             )?;
-            outcomes
-                .iter_mut()
-                .filter(|outcome| outcome.post.is_none())
-                .for_each(|outcome| outcome.post = posts.get(&outcome.post_id).cloned());
+            for outcome in outcomes.iter_mut().filter(|outcome| outcome.post.is_none()) {
+                outcome.post = posts.get(&outcome.post_id).cloned();
+            }
         }
         site.add_permalinks(
             store,
@@ -320,10 +356,14 @@ impl Inspector<'_> {
         let has_raw_html = |outcome: &&mut RowOutcome| {
             plan.role == "posts"
                 && outcome.is_changed()
-                && outcome.findings().any(|(_, finding)| finding.needs_unfiltered_html)
+                && outcome
+                    .findings()
+                    .any(|(_, finding)| finding.needs_unfiltered_html)
         };
-        let posts =
-            outcomes.iter_mut().filter(has_raw_html).filter_map(|outcome| outcome.post.as_mut());
+        let posts = outcomes
+            .iter_mut()
+            .filter(has_raw_html)
+            .filter_map(|outcome| outcome.post.as_mut());
         let posts: Vec<&mut Post> = posts.filter(|post| post.kind != "revision").collect();
         if posts.is_empty() {
             return Ok(());
@@ -338,8 +378,12 @@ impl Inspector<'_> {
 
     /// A statement such as `INSERT … SET` is passed through, but its matches are not passed over.
     fn unread_statement(&self, table: &str, sql: &[u8]) -> Option<RowOutcome> {
-        let database =
-            self.opened.store.table(table).map(|known| known.database.clone()).unwrap_or_default();
+        let database = self
+            .opened
+            .store
+            .table(table)
+            .map(|known| known.database.clone())
+            .unwrap_or_default();
         let table = Arc::new(Table {
             database,
             name: table.to_owned(),
@@ -351,11 +395,15 @@ impl Inspector<'_> {
             .has_table(&table)
             .then(|| self.mender.mend(sql, &Cell::default()).findings)?;
         findings.retain(|finding| matches!(finding.action, Action::Fixed | Action::Skipped));
-        findings.iter_mut().for_each(|finding| {
-            (finding.action, finding.reason) = (Action::Skipped, UNREADABLE.into())
-        });
+        for finding in findings.iter_mut() {
+            (finding.action, finding.reason) = (Action::Skipped, UNREADABLE.into());
+        }
         (!findings.is_empty()).then(|| {
-            RowOutcome::apart(table, Key::default(), vec![CellOutcome::remarks(0, findings)])
+            RowOutcome::apart(
+                table,
+                Key::default(),
+                vec![CellOutcome::remarks(0, findings)],
+            )
         })
     }
 }

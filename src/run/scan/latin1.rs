@@ -32,7 +32,14 @@ pub fn mend(
         may_be_raw_utf8: !is_utf8_site && stored.as_ref().is_some_and(|stored| stored.is_utf8()),
         ..*cell
     };
-    let (Mended { mut edits, mut findings, .. }, stored) = match &stored {
+    let (
+        Mended {
+            mut edits,
+            mut findings,
+            ..
+        },
+        stored,
+    ) = match &stored {
         Some(stored) => match truer_reading(mender, value, stored, cell) {
             (mended, true) => (mended, Some(stored)),
             (mended, false) => (mended, None),
@@ -55,19 +62,31 @@ pub fn mend(
         edits = vec![Edit::between(value, &new)];
     }
     if let Some(objection) = objection.or_else(|| column.objection(value, &new)) {
-        findings
-            .iter_mut()
-            .for_each(|finding| finding.withdraw(Action::Skipped, objection.clone()));
+        for finding in findings.iter_mut() {
+            finding.withdraw(Action::Skipped, objection.clone());
+        }
         return (findings, None);
     }
-    (findings, (new != value).then(|| Change { old: old.into_owned(), new, edits, written: None }))
+    (
+        findings,
+        (new != value).then(|| Change {
+            old: old.into_owned(),
+            new,
+            edits,
+            written: None,
+        }),
+    )
 }
 
 /// The flag says that it is the reading of the stored bytes.
 fn truer_reading(mender: &Mender, converted: &[u8], stored: &[u8], cell: &Cell) -> (Mended, bool) {
     // Text in true latin1 is almost never valid UTF-8 by chance.
     let prefers_stored = stored.is_utf8();
-    let (first, second) = if prefers_stored { (stored, converted) } else { (converted, stored) };
+    let (first, second) = if prefers_stored {
+        (stored, converted)
+    } else {
+        (converted, stored)
+    };
     let preferred = mender.mend(first, cell);
     if !preferred.saw_damage && (!preferred.findings.is_empty() || !prefers_stored) {
         return (preferred, prefers_stored);
@@ -75,7 +94,10 @@ fn truer_reading(mender: &Mender, converted: &[u8], stored: &[u8], cell: &Cell) 
     let other = mender.mend(second, cell);
     // A match that only the damaged reading can see is still worth its report.
     let hides_match = other.findings.is_empty()
-        && preferred.findings.iter().any(|finding| finding.action == Action::Skipped)
+        && preferred
+            .findings
+            .iter()
+            .any(|finding| finding.action == Action::Skipped)
         && !mender.rules().any(|rule| rule.permissions().damaged);
     if other.saw_damage || hides_match {
         (preferred, prefers_stored)

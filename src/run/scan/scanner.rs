@@ -87,24 +87,40 @@ impl<'a> Scanner<'a> {
 
     /// What is to be read, in order.
     pub fn parts(&self, mender: &Mender, purpose: Purpose) -> Vec<Part> {
-        let tables = self.scope.tables(self.store()).into_iter().filter(|table| !table.is_view);
+        let tables = self
+            .scope
+            .tables(self.store())
+            .into_iter()
+            .filter(|table| !table.is_view);
         if purpose == Purpose::Export {
             return tables
-                .map(|table| Part { table: table.clone(), after: None, wanted: None })
+                .map(|table| Part {
+                    table: table.clone(),
+                    after: None,
+                    wanted: None,
+                })
                 .collect();
         }
         let part = |table: &Arc<Table>| {
-            let start = self.start.as_ref().filter(|start| start.table == table.name);
+            let start = self
+                .start
+                .as_ref()
+                .filter(|start| start.table == table.name);
             let inspector = self.inspector(mender);
             let narrowed = inspector.narrow(table)?;
             Some(Part {
                 // A limit stops at a row, and must know how many came before it.
-                wanted: inspector.wanted(table, &narrowed).filter(|_| self.limit.is_none()),
+                wanted: inspector
+                    .wanted(table, &narrowed)
+                    .filter(|_| self.limit.is_none()),
                 table: Arc::new(narrowed),
                 after: start.and_then(|start| start.after.clone()),
             })
         };
-        tables.filter(|table| self.has_ahead(&table.name)).filter_map(part).collect()
+        tables
+            .filter(|table| self.has_ahead(&table.name))
+            .filter_map(part)
+            .collect()
     }
 
     /// Gives `sink` the pages in order, until it returns false. Says whether it got to the end.
@@ -116,7 +132,11 @@ impl<'a> Scanner<'a> {
         end: Option<&Position>,
         sink: impl FnMut(&mut Page) -> Result<bool> + Send,
     ) -> Result<bool> {
-        let stage = if let Purpose::LookAhead(stage) = purpose { stage } else { "Scanning" };
+        let stage = if let Purpose::LookAhead(stage) = purpose {
+            stage
+        } else {
+            "Scanning"
+        };
         let is_writing = matches!(purpose, Purpose::Update { .. }) && self.job.writes_to_database();
         let reading = Reading {
             parts: self.parts(mender, purpose),
@@ -135,7 +155,11 @@ impl<'a> Scanner<'a> {
             !start.is_some_and(has_passed) && end.is_none_or(has_passed)
         };
         let inspector = self.inspector(mender);
-        self.store().scan(reading, |batch| self.page(&inspector, batch, purpose, &is_wanted), sink)
+        self.store().scan(
+            reading,
+            |batch| self.page(&inspector, batch, purpose, &is_wanted),
+            sink,
+        )
     }
 
     fn page(
@@ -145,7 +169,10 @@ impl<'a> Scanner<'a> {
         purpose: Purpose,
         is_wanted: &dyn Fn(Row) -> bool,
     ) -> Result<Page> {
-        let plan = batch.segments.first().and_then(|segment| self.scope.plan(&segment.table));
+        let plan = batch
+            .segments
+            .first()
+            .and_then(|segment| self.scope.plan(&segment.table));
         if plan.is_some_and(|plan| plan.role == "posts") {
             self.store().keep(&batch, &queries::POSTS);
         }
@@ -158,8 +185,9 @@ impl<'a> Scanner<'a> {
             Purpose::LookAhead(_) => batch.forget_rows(),
             Purpose::Update { max_packet } => {
                 for row in &mut outcomes {
-                    if let Some(objection) =
-                        row.update(1).and_then(|update| update.objection(max_packet))
+                    if let Some(objection) = row
+                        .update(1)
+                        .and_then(|update| update.objection(max_packet))
                     {
                         row.withdraw(Action::Skipped, objection);
                     }
@@ -167,13 +195,20 @@ impl<'a> Scanner<'a> {
                         row.forget_values();
                     }
                 }
-                let reached =
-                    batch.reached.take().or_else(|| Some(batch.rows().next_back()?.key()));
+                let reached = batch
+                    .reached
+                    .take()
+                    .or_else(|| Some(batch.rows().next_back()?.key()));
                 last = reached.filter(|_| !batch.ends_table);
                 batch.forget_rows();
             }
         }
-        Ok(Page { outcomes, rows_scanned, batch, last })
+        Ok(Page {
+            outcomes,
+            rows_scanned,
+            batch,
+            last,
+        })
     }
 
     /// Where `--limit` stops the run, in a store whose rows come in another order. It takes a
@@ -186,7 +221,10 @@ impl<'a> Scanner<'a> {
         let scope = self.scope;
         let keep_first = |rows: &mut Vec<(Arc<Table>, Key)>| {
             rows.sort_by(|(a, a_key), (b, b_key)| {
-                scope.rank(&a.name).cmp(&scope.rank(&b.name)).then_with(|| a_key.compare(b_key, a))
+                scope
+                    .rank(&a.name)
+                    .cmp(&scope.rank(&b.name))
+                    .then_with(|| a_key.compare(b_key, a))
             });
             rows.truncate(limit);
         };
@@ -200,25 +238,43 @@ impl<'a> Scanner<'a> {
             Ok(!self.is_stopped())
         })?;
         keep_first(&mut first);
-        let Some((table, key)) = first.get(limit - 1) else { return Ok(None) };
+        let Some((table, key)) = first.get(limit - 1) else {
+            return Ok(None);
+        };
         if table.has_usable_key() {
-            return Ok(Some(Position { table: table.name.clone(), after: Some(key.clone()) }));
+            return Ok(Some(Position {
+                table: table.name.clone(),
+                after: Some(key.clone()),
+            }));
         }
         let mut tables = scope.tables(self.store()).into_iter();
         let next = tables.find(|next| scope.rank(&next.name) > scope.rank(&table.name));
-        Ok(next.map(|next| Position { table: next.name.clone(), after: None }))
+        Ok(next.map(|next| Position {
+            table: next.name.clone(),
+            after: None,
+        }))
     }
 }
 
 fn respell_for_dump(batch: &Batch, outcomes: &mut [RowOutcome]) {
     let mut rows = batch.rows();
     for outcome in outcomes.iter_mut().filter(|outcome| outcome.is_changed()) {
-        let Some(row) = rows.find(|row| row.offset() == outcome.offset) else { return };
+        let Some(row) = rows.find(|row| row.offset() == outcome.offset) else {
+            return;
+        };
         for cell in &mut outcome.cells {
-            let Some(change) = &mut cell.change else { continue };
-            let edits = change.edits.iter().map(|edit| (edit.span.clone(), &edit.bytes[..]));
+            let Some(change) = &mut cell.change else {
+                continue;
+            };
+            let edits = change
+                .edits
+                .iter()
+                .map(|edit| (edit.span.clone(), &edit.bytes[..]));
             let edits = row.edits_in_dump(cell.column, &change.new, edits);
-            change.edits = edits.into_iter().map(|(span, bytes)| Edit { span, bytes }).collect();
+            change.edits = edits
+                .into_iter()
+                .map(|(span, bytes)| Edit { span, bytes })
+                .collect();
         }
     }
 }

@@ -43,13 +43,18 @@ impl UniqueKeys {
             hash_map::Entry::Vacant(unknown) => unknown.insert(read(store, table)?),
         };
         let changes = rows.iter().flat_map(|row| &row.unique);
-        let entries: Vec<_> = changes.flat_map(|change| [&change.old, &change.new]).collect();
+        let entries: Vec<_> = changes
+            .flat_map(|change| [&change.old, &change.new])
+            .collect();
         let digests = digests(store, table, &entries)?;
         let (mut rest, _) = digests.as_chunks::<2>();
         for row in rows {
             let changes;
             (changes, rest) = rest.split_at(row.unique.len());
-            if changes.iter().any(|[old, new]| old != new && taken.contains(new)) {
+            if changes
+                .iter()
+                .any(|[old, new]| old != new && taken.contains(new))
+            {
                 row.withdraw(
                     Action::Skipped,
                     "another row already has the new value, which must be unique",
@@ -77,7 +82,11 @@ fn digests(store: &dyn Store, table: &Table, entries: &[&UniqueEntry]) -> Result
             .filter_map(|(at, entry)| Some((at, entry.value(&column.name)?)));
         let (positions, values): (Vec<usize>, Vec<&[u8]>) = values.unzip();
         let weights: Vec<Cow<[u8]>> = if column.kind == Kind::Text && !values.is_empty() {
-            store.weights(table, column, &values)?.into_iter().map(Cow::Owned).collect()
+            store
+                .weights(table, column, &values)?
+                .into_iter()
+                .map(Cow::Owned)
+                .collect()
         } else {
             values.into_iter().map(Cow::Borrowed).collect()
         };
@@ -101,7 +110,11 @@ fn read(store: &dyn Store, table: &Table) -> Result<HashSet<u64>> {
         waiting.extend(
             keys.filter_map(|key| UniqueEntry::of(row.table, key, |column| row.cell(column))),
         );
-        if waiting.len() >= ENTRIES_A_GROUP { weigh(&mut waiting) } else { Ok(()) }
+        if waiting.len() >= ENTRIES_A_GROUP {
+            weigh(&mut waiting)
+        } else {
+            Ok(())
+        }
     })?;
     weigh(&mut waiting)?;
     Ok(taken)

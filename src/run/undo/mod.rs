@@ -87,9 +87,16 @@ pub fn undo(undo: &Undo, observer: &dyn Observer, stop: &AtomicBool) -> Result<U
         observer.warn(&warning);
     }
     let mut run = choose(undo, &Target::Database(connection.identity().clone()))?;
-    let mut undone = Undone { run: run.id(), dry_run: undo.dry_run, ..Undone::default() };
+    let mut undone = Undone {
+        run: run.id(),
+        dry_run: undo.dry_run,
+        ..Undone::default()
+    };
     if run.manifest.status == Status::Undone {
-        return Ok(Undone { was_undone: true, ..undone });
+        return Ok(Undone {
+            was_undone: true,
+            ..undone
+        });
     }
     let store: &dyn Store = &Server::open(&undo.login)?;
     let backups = Backups::read(&run)?;
@@ -98,7 +105,11 @@ pub fn undo(undo: &Undo, observer: &dyn Observer, stop: &AtomicBool) -> Result<U
     let network = Network::load(store, install, None, &Overrides::default())?;
     let place = open::describe_database(&undo.login, &connection);
     observer.announce(&open::announcement(&place, network.sites[0].home.as_ref()));
-    let table = backups.frames.last().map(|&extent| backups.frame(extent)).transpose()?;
+    let table = backups
+        .frames
+        .last()
+        .map(|&extent| backups.frame(extent))
+        .transpose()?;
     let table = table.and_then(|frame| store.table(&frame.table));
     foresight::check_undo(&mut connection, table, undo.dry_run, observer)?;
     let mut report = (!undo.dry_run)
@@ -111,11 +122,18 @@ pub fn undo(undo: &Undo, observer: &dyn Observer, stop: &AtomicBool) -> Result<U
     observer.stage("Undoing", Some(backups.frames.len() as u64));
     for &extent in backups.frames.iter().rev() {
         if stop.load(Ordering::Relaxed) {
-            return Ok(Undone { interrupted: true, ..undone });
+            return Ok(Undone {
+                interrupted: true,
+                ..undone
+            });
         }
         let frame = backups.frame(extent)?;
-        let mut restored =
-            restore::frame(&mut connection, store.table(&frame.table), &frame, undo.dry_run)?;
+        let mut restored = restore::frame(
+            &mut connection,
+            store.table(&frame.table),
+            &frame,
+            undo.dry_run,
+        )?;
         for attachment in frame.attachments.iter().rev() {
             match attachment::remove(&mut connection, &frame.table, attachment, undo.dry_run)? {
                 Removal::Removed => undone.attachments_removed += 1,
@@ -131,7 +149,13 @@ pub fn undo(undo: &Undo, observer: &dyn Observer, stop: &AtomicBool) -> Result<U
             }
         }
         let mut lines = Lines::default();
-        for Left { table, key, column, reason } in &restored.left {
+        for Left {
+            table,
+            key,
+            column,
+            reason,
+        } in &restored.left
+        {
             lines.push(&[
                 table,
                 key,
@@ -148,10 +172,17 @@ pub fn undo(undo: &Undo, observer: &dyn Observer, stop: &AtomicBool) -> Result<U
                 "",
             ]);
         }
-        report.as_mut().map_or(Ok(()), |report| report.append(&lines.into_bytes()))?;
+        report
+            .as_mut()
+            .map_or(Ok(()), |report| report.append(&lines.into_bytes()))?;
         undone.cells_restored += restored.cells;
         undone.left_count += restored.left.len() as u64;
-        undone.left.extend(restored.left.into_iter().take(MAX_LISTED - undone.left.len()));
+        undone.left.extend(
+            restored
+                .left
+                .into_iter()
+                .take(MAX_LISTED - undone.left.len()),
+        );
         observer.advance(&frame.table, 1);
     }
     if !undo.dry_run && undone.left_count == 0 {

@@ -38,7 +38,9 @@ impl Restored {
     }
 
     fn leave_row(&mut self, table: &str, row: &RowBackup, reason: &str) {
-        row.cells.iter().for_each(|cell| self.leave(table, row, &cell.column, reason));
+        for cell in row.cells.iter() {
+            self.leave(table, row, &cell.column, reason);
+        }
     }
 }
 
@@ -55,8 +57,9 @@ fn respelled_keys(
             .cells
             .iter()
             .filter_map(|cell| Some((table.column(&cell.column)?, cell.new_digest.clone())));
-        if let Some(json) =
-            cells.into_iter().find(|(column, _)| table.columns[*column].kind == Kind::Json)
+        if let Some(json) = cells
+            .into_iter()
+            .find(|(column, _)| table.columns[*column].kind == Kind::Json)
         {
             by_json.entry(json).or_default().push(backup);
         }
@@ -66,10 +69,16 @@ fn respelled_keys(
         return Ok(keys);
     }
     connection.each_row(table, &mut |row| {
-        for (column, described) in
-            table.columns.iter().enumerate().filter(|(_, column)| column.kind == Kind::Json)
+        for (column, described) in table
+            .columns
+            .iter()
+            .enumerate()
+            .filter(|(_, column)| column.kind == Kind::Json)
         {
-            let json = (column, digest_of(described, row.plain(column).unwrap_or_default()));
+            let json = (
+                column,
+                digest_of(described, row.plain(column).unwrap_or_default()),
+            );
             let candidates = by_json.get(&json).into_iter().flatten();
             let matching = candidates
                 .filter(|backup| key_when_restored(row, backup).to_string() == backup.key);
@@ -82,7 +91,10 @@ fn respelled_keys(
 
 fn key_when_restored(row: Row, backup: &RowBackup) -> Key {
     Key::of_whole_row(row.table, |column| {
-        let cell = backup.cells.iter().find(|cell| cell.column == row.table.columns[column].name);
+        let cell = backup
+            .cells
+            .iter()
+            .find(|cell| cell.column == row.table.columns[column].name);
         cell.map_or(row.plain(column), |cell| cell.old.as_deref())
     })
 }
@@ -103,18 +115,22 @@ pub fn frame(
             }
         };
         frame.rows.iter().all(|row| {
-            has_same_key(row) && row.cells.iter().all(|cell| table.column(&cell.column).is_some())
+            has_same_key(row)
+                && row
+                    .cells
+                    .iter()
+                    .all(|cell| table.column(&cell.column).is_some())
         })
     };
     let Some(table) = table.filter(fits) else {
         let mut restored = Restored::default();
-        frame.rows.iter().for_each(|row| {
+        for row in frame.rows.iter() {
             restored.leave_row(
                 &frame.table,
                 row,
                 "the table is gone, or its key or columns have changed",
-            )
-        });
+            );
+        }
         return Ok(restored);
     };
     let is_backed_up = |index: usize| {
@@ -136,23 +152,35 @@ pub fn frame(
                 row,
                 Key::parse(&row.key),
                 row.keyless.as_ref().map(|keyless| {
-                    respelled.get(&row.key).cloned().unwrap_or_else(|| Key::parse(&keyless.new_key))
+                    respelled
+                        .get(&row.key)
+                        .cloned()
+                        .unwrap_or_else(|| Key::parse(&keyless.new_key))
                 }),
             )
         })
         .collect();
-    let keys: Vec<&Key> =
-        rows.iter().flat_map(|(_, key, new_key)| std::iter::once(key).chain(new_key)).collect();
+    let keys: Vec<&Key> = rows
+        .iter()
+        .flat_map(|(_, key, new_key)| std::iter::once(key).chain(new_key))
+        .collect();
     connection.in_transaction(|connection| {
         let batch = connection.fetch(
             &table,
             &keys,
-            if dry_run { Locking::None } else { Locking::ForUpdate },
+            if dry_run {
+                Locking::None
+            } else {
+                Locking::ForUpdate
+            },
         )?;
         let mut current: HashMap<Key, (Row, u64)> = HashMap::new();
-        batch.rows().for_each(|row| current.entry(row.key()).or_insert((row, 0)).1 += 1);
-        let (mut restored, mut updates, mut backups) =
-            (Restored::default(), Vec::new(), Vec::new());
+        for row in batch.rows() {
+            current.entry(row.key()).or_insert((row, 0)).1 += 1;
+        }
+        let mut restored = Restored::default();
+        let mut updates = Vec::new();
+        let mut backups = Vec::new();
         for (backup, old_key, new_key) in &rows {
             let key = new_key.as_ref().unwrap_or(old_key);
             let as_before = current.get(old_key).map_or(0, |(_, count)| *count);
@@ -160,7 +188,9 @@ pub fn frame(
                 .keyless
                 .as_ref()
                 .map_or(1, |keyless| keyless.copies.saturating_sub(as_before));
-            let found = current.get(key).map(|&(row, count)| (row, count.min(wanted)));
+            let found = current
+                .get(key)
+                .map(|&(row, count)| (row, count.min(wanted)));
             if found.map_or(0, |(_, copies)| copies) < wanted {
                 restored.leave_row(
                     &table.name,
@@ -168,10 +198,14 @@ pub fn frame(
                     "the row has been changed or deleted since the run",
                 );
             }
-            let Some((row, copies @ 1..)) = found else { continue };
+            let Some((row, copies @ 1..)) = found else {
+                continue;
+            };
             let mut cells = Vec::new();
-            for (cell, column) in
-                backup.cells.iter().filter_map(|cell| Some((cell, table.column(&cell.column)?)))
+            for (cell, column) in backup
+                .cells
+                .iter()
+                .filter_map(|cell| Some((cell, table.column(&cell.column)?)))
             {
                 let current = row.plain(column);
                 match state(cell, &table.columns[column], current) {
@@ -185,7 +219,11 @@ pub fn frame(
                         &table.name,
                         backup,
                         &cell.column,
-                        if cell.old.is_some() { CHANGED } else { "its backup is damaged" },
+                        if cell.old.is_some() {
+                            CHANGED
+                        } else {
+                            "its backup is damaged"
+                        },
                     ),
                 }
             }
@@ -195,14 +233,20 @@ pub fn frame(
                 backups.push(*backup);
             }
         }
-        for (at, rejection) in
-            if dry_run { Vec::new() } else { connection.update(&table, &updates)? }
-        {
+        for (at, rejection) in if dry_run {
+            Vec::new()
+        } else {
+            connection.update(&table, &updates)?
+        } {
             restored.cells -= updates[at].cells.len() as u64 * updates[at].copies;
             restored.leave_row(
                 &table.name,
                 backups[at],
-                if let Rejection::Refused(reason) = &rejection { reason } else { CHANGED },
+                if let Rejection::Refused(reason) = &rejection {
+                    reason
+                } else {
+                    CHANGED
+                },
             );
         }
         Ok(restored)

@@ -27,8 +27,9 @@ const BY_DATE: &[&str] = &["post_type", "post_status", "post_date", "guid"];
 
 pub fn file_digest(path: &Path) -> Result<String> {
     let read = || {
-        let (mut file, mut hasher, mut buffer) =
-            (File::open(path)?, xxhash_rust::xxh3::Xxh3::new(), vec![0; 64 << 10]);
+        let mut file = File::open(path)?;
+        let mut hasher = xxhash_rust::xxh3::Xxh3::new();
+        let mut buffer = vec![0; 64 << 10];
         while let count @ 1.. = file.read(&mut buffer)? {
             hasher.update(&buffer[..count]);
         }
@@ -38,12 +39,17 @@ pub fn file_digest(path: &Path) -> Result<String> {
 }
 
 pub fn source_of(file: &ImportedFile) -> PathBuf {
-    unix::path(&Vec::from_iter(percent_encoding::percent_decode_str(&file.source))).to_owned()
+    unix::path(&Vec::from_iter(percent_encoding::percent_decode_str(
+        &file.source,
+    )))
+    .to_owned()
 }
 
 fn below_uploads(attachment: &Attachment, path: &str) -> Result<PathBuf> {
     ensure!(
-        Path::new(path).components().all(|part| matches!(part, Component::Normal(_))),
+        Path::new(path)
+            .components()
+            .all(|part| matches!(part, Component::Normal(_))),
         "{path} leads out of the uploads folder"
     );
     Ok(Path::new(&attachment.uploads).join(path))
@@ -55,8 +61,10 @@ fn draft_of(target: &Path) -> PathBuf {
 }
 
 fn copy(attachment: &Attachment, file: &ImportedFile) -> Result<()> {
-    let (source, target) = (source_of(file), below_uploads(attachment, &file.path)?);
-    let (draft, like) = (draft_of(&target), fs::metadata(&attachment.uploads)?);
+    let source = source_of(file);
+    let target = below_uploads(attachment, &file.path)?;
+    let draft = draft_of(&target);
+    let like = fs::metadata(&attachment.uploads)?;
     let _ = fs::remove_file(&draft);
     if target.exists() {
         ensure!(
@@ -70,10 +78,9 @@ fn copy(attachment: &Attachment, file: &ImportedFile) -> Result<()> {
         // Run as root, the copy must still be the web server's to manage.
         let give_to_owner = |path: &Path| unix::give_to_owner_of(&like, path);
         fs::create_dir_all(target.parent().unwrap_or(&target))?;
-        attachment
-            .new_folders
-            .iter()
-            .for_each(|folder| give_to_owner(&Path::new(&attachment.uploads).join(folder)));
+        for folder in attachment.new_folders.iter() {
+            give_to_owner(&Path::new(&attachment.uploads).join(folder));
+        }
         let mut copy = File::create_new(&draft)?;
         io::copy(&mut File::open(&source)?, &mut copy)?;
         copy.set_permissions(unix::permissions_of_file_in(&like))?;
@@ -89,7 +96,11 @@ fn copy(attachment: &Attachment, file: &ImportedFile) -> Result<()> {
 }
 
 fn fields(attachment: &Attachment) -> Vec<Field<'_>> {
-    attachment.post.iter().map(|(name, value)| (&name[..], &value[..])).collect()
+    attachment
+        .post
+        .iter()
+        .map(|(name, value)| (&name[..], &value[..]))
+        .collect()
 }
 
 /// The id of the post that has the attachment's values in these fields.
@@ -101,7 +112,10 @@ fn find_post(
 ) -> Result<Option<String>> {
     let mut fields = fields(attachment);
     fields.retain(|(name, _)| known_by.contains(name));
-    Ok(connection.find(table, &["ID"], &fields, Locking::None)?.concat().pop())
+    Ok(connection
+        .find(table, &["ID"], &fields, Locking::None)?
+        .concat()
+        .pop())
 }
 
 /// Passes over each id under which a deleted post has left meta, which would become the attachment's.
@@ -147,7 +161,13 @@ pub fn create(
         attachments.iter().map(create).collect()
     })?;
     connection.in_transaction(|connection| {
-        for (Attachment { meta_table, meta, .. }, id) in attachments.iter().zip(&ids) {
+        for (
+            Attachment {
+                meta_table, meta, ..
+            },
+            id,
+        ) in attachments.iter().zip(&ids)
+        {
             let present = connection
                 .find(meta_table, &["meta_key"], &[("post_id", id)], Locking::None)?
                 .concat();
@@ -172,18 +192,31 @@ pub fn remove(
     let Some(own) = attachment.files.first() else {
         bail!("the backup of an import names no file")
     };
-    let left = |key: &str, reason: String| Removal::Left { key: key.into(), reason };
-    let locking = if dry_run { Locking::None } else { Locking::ForUpdate };
+    let left = |key: &str, reason: String| Removal::Left {
+        key: key.into(),
+        reason,
+    };
+    let locking = if dry_run {
+        Locking::None
+    } else {
+        Locking::ForUpdate
+    };
     let mut copies = Vec::new();
     for file in attachment.files.iter().filter(|file| file.is_copy) {
         let target = below_uploads(attachment, &file.path)?;
         if target.exists() && file_digest(&target)? != file.digest {
-            return Ok(left("", format!("{} has changed since the import", file.path)));
+            return Ok(left(
+                "",
+                format!("{} has changed since the import", file.path),
+            ));
         }
         if target.exists() && !source_of(file).exists() {
             return Ok(left(
                 "",
-                format!("{} is the only copy left, since its original is gone", file.path),
+                format!(
+                    "{} is the only copy left, since its original is gone",
+                    file.path
+                ),
             ));
         }
         copies.push(target);
@@ -198,7 +231,9 @@ pub fn remove(
             return Ok(Removal::WasAbsent);
         };
         let columns: Vec<&str> = attachment.post.iter().map(|(name, _)| &name[..]).collect();
-        let post = connection.find(table, &columns, &[("ID", &id)], locking)?.concat();
+        let post = connection
+            .find(table, &columns, &[("ID", &id)], locking)?
+            .concat();
         let meta = connection.find(
             &attachment.meta_table,
             &["meta_key", "meta_value"],
@@ -207,14 +242,22 @@ pub fn remove(
         )?;
         let is_ours = |row: &Vec<String>| {
             row[0] == "_edit_lock"
-                || attachment.meta.iter().any(|(key, value)| [key, value] == [&row[0], &row[1]])
+                || attachment
+                    .meta
+                    .iter()
+                    .any(|(key, value)| [key, value] == [&row[0], &row[1]])
         };
-        if !post.iter().eq(attachment.post.iter().map(|(_, value)| value))
+        if !post
+            .iter()
+            .eq(attachment.post.iter().map(|(_, value)| value))
             || !meta.iter().all(is_ours)
         {
             return Ok(left(
                 &id,
-                format!("the attachment for {} has been edited since the import", own.path),
+                format!(
+                    "the attachment for {} has been edited since the import",
+                    own.path
+                ),
             ));
         }
         if !dry_run {

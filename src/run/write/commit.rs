@@ -20,11 +20,16 @@ pub fn write(
     recorder: &mut Recorder,
     rows: &mut Vec<RowOutcome>,
 ) -> Result<()> {
-    let Some(table) = rows.iter().find(|row| row.is_changed()).map(|row| row.table.clone()) else {
+    let Some(table) = rows
+        .iter()
+        .find(|row| row.is_changed())
+        .map(|row| row.table.clone())
+    else {
         recorder.report(rows)?;
         return recorder.sync_reports();
     };
-    let (backups_length, mut reported) = (recorder.backups.len(), None);
+    let backups_length = recorder.backups.len();
+    let mut reported = None;
     connection.in_transaction(|connection| {
         if let Some(lengths) = reported.take() {
             recorder.retract(lengths)?;
@@ -38,15 +43,24 @@ pub fn write(
         let mut copies: HashMap<&Key, u64> = HashMap::new();
         let mut distinct: Vec<&RowOutcome> = rows.iter().filter(|row| row.is_changed()).collect();
         distinct.retain(|row| {
-            *copies.entry(&row.key).and_modify(|copies| *copies += 1).or_insert(1) == 1
+            *copies
+                .entry(&row.key)
+                .and_modify(|copies| *copies += 1)
+                .or_insert(1)
+                == 1
         });
-        let distinct: Vec<_> = distinct.into_iter().map(|row| (row, copies[&row.key])).collect();
+        let distinct: Vec<_> = distinct
+            .into_iter()
+            .map(|row| (row, copies[&row.key]))
+            .collect();
         recorder.back_up(&distinct)?;
         let lengths = *reported.insert(recorder.report(rows)?);
         recorder.sync_reports()?;
 
-        let updates: Vec<_> =
-            distinct.iter().filter_map(|(row, copies)| row.update(*copies)).collect();
+        let updates: Vec<_> = distinct
+            .iter()
+            .filter_map(|(row, copies)| row.update(*copies))
+            .collect();
         let rejected = connection.update(&table, &updates)?;
         let rejected: HashMap<Key, Rejection> = rejected
             .into_iter()
@@ -78,7 +92,9 @@ fn refresh(
     rows: &mut Vec<RowOutcome>,
 ) -> Result<()> {
     let changed: Vec<&RowOutcome> = rows.iter().filter(|row| row.is_changed()).collect();
-    let Some(table) = changed.first().map(|row| row.table.clone()) else { return Ok(()) };
+    let Some(table) = changed.first().map(|row| row.table.clone()) else {
+        return Ok(());
+    };
     let locked = connection.fetch(
         &table,
         &changed.iter().map(|row| &row.key).collect::<Vec<_>>(),
@@ -91,14 +107,19 @@ fn refresh(
                 .all(|(column, change)| now.cell(column).as_deref() == Some(change.current()))
         })
     };
-    let stale: HashSet<Key> =
-        changed.into_iter().filter(|row| !is_as_read(row)).map(|row| row.key.clone()).collect();
+    let stale: HashSet<Key> = changed
+        .into_iter()
+        .filter(|row| !is_as_read(row))
+        .map(|row| row.key.clone())
+        .collect();
     if stale.is_empty() {
         return Ok(());
     }
     let (fresh, _) = inspector.batch(&locked, &|row| stale.contains(&row.key()))?;
-    let mut fresh: HashMap<Key, RowOutcome> =
-        fresh.into_iter().map(|row| (row.key.clone(), row)).collect();
+    let mut fresh: HashMap<Key, RowOutcome> = fresh
+        .into_iter()
+        .map(|row| (row.key.clone(), row))
+        .collect();
     rows.retain_mut(|row| {
         if !stale.contains(&row.key) {
             return true;

@@ -24,7 +24,9 @@ pub fn of_dump(
         if !scanner.store().is_whole() {
             let tables = page.batch.segments.iter().map(|segment| &segment.table);
             let overlooked = tables.filter(|table| scanner.scope.overlooks(table));
-            recorder.overlooked.extend(overlooked.map(|table| table.name.clone()));
+            recorder
+                .overlooked
+                .extend(overlooked.map(|table| table.name.clone()));
         }
         record(scanner, page, &mut unique, recorder)?;
         if let Some(output) = &mut output {
@@ -48,7 +50,11 @@ pub fn of_dump(
         output.finish()?;
     }
     recorder.checkpoint.position = end.map(|end| end.spelled(scanner.scope));
-    Ok(if recorder.checkpoint.position.is_some() { Status::Stopped } else { Status::Finished })
+    Ok(if recorder.checkpoint.position.is_some() {
+        Status::Stopped
+    } else {
+        Status::Finished
+    })
 }
 
 pub fn of_database(

@@ -52,8 +52,12 @@ impl<'a> Recorder<'a> {
     ) -> Result<(Self, Unconfirmed)> {
         let backups = Backups::for_appending(&folder)?;
         let unconfirmed = Unconfirmed::after(&backups, checkpoint.backups_settled)?;
-        let report =
-            Report::open(&folder, report::REPORT, report::REPORT_HEADER, checkpoint.report_length)?;
+        let report = Report::open(
+            &folder,
+            report::REPORT,
+            report::REPORT_HEADER,
+            checkpoint.report_length,
+        )?;
         folder.sync()?;
         let recorder = Self {
             folder,
@@ -72,14 +76,20 @@ impl<'a> Recorder<'a> {
 
     pub fn add_chart_report(&mut self) -> Result<()> {
         let length = self.checkpoint.charts_length;
-        self.chart_report =
-            Some(Report::open(&self.folder, report::CHARTS, report::CHARTS_HEADER, length)?);
+        self.chart_report = Some(Report::open(
+            &self.folder,
+            report::CHARTS,
+            report::CHARTS_HEADER,
+            length,
+        )?);
         self.folder.sync()
     }
 
     /// Returns when the old bytes are on disk. Each row comes with the number of its copies.
     pub fn back_up(&mut self, rows: &[(&RowOutcome, u64)]) -> Result<()> {
-        let Some((first, _)) = rows.first() else { return Ok(()) };
+        let Some((first, _)) = rows.first() else {
+            return Ok(());
+        };
         let describe = |&(row, copies): &(&RowOutcome, u64)| {
             let cells = row.changes().map(|(column, change)| CellBackup {
                 column: row.table.columns[column].name.clone(),
@@ -88,9 +98,15 @@ impl<'a> Recorder<'a> {
                 new_digest: digest_of(&row.table.columns[column], &change.new),
                 old: None,
             });
-            let keyless =
-                row.new_key.as_ref().map(|key| Keyless { new_key: key.to_string(), copies });
-            RowBackup { key: row.key.to_string(), keyless, cells: cells.collect() }
+            let keyless = row.new_key.as_ref().map(|key| Keyless {
+                new_key: key.to_string(),
+                copies,
+            });
+            RowBackup {
+                key: row.key.to_string(),
+                keyless,
+                cells: cells.collect(),
+            }
         };
         let old: Vec<&[u8]> = rows
             .iter()
@@ -112,18 +128,32 @@ impl<'a> Recorder<'a> {
             report: self.report.len(),
             charts: self.chart_report.as_ref().map_or(0, Report::len),
         };
-        let (dry_run, mut lines, mut chart_lines) =
-            (self.folder.manifest.dry_run, Lines::default(), Lines::default());
+        let dry_run = self.folder.manifest.dry_run;
+        let mut lines = Lines::default();
+        let mut chart_lines = Lines::default();
         for row in rows.iter().filter(|row| row.is_listed()) {
-            let (key, id) = (
-                row.key.to_string(),
-                if row.post_id > 0 { row.post_id.to_string() } else { String::new() },
-            );
+            let key = row.key.to_string();
+            let id = if row.post_id > 0 {
+                row.post_id.to_string()
+            } else {
+                String::new()
+            };
             let [kind, status, title, permalink] = row.post.as_ref().map_or([""; 4], |post| {
                 [&post.kind, &post.status, &post.title, &post.permalink].map(String::as_str)
             });
-            for (column, Finding { rule, action, reason, old, new, .. }) in
-                row.findings().filter(|(_, finding)| finding.action.is_listed())
+            for (
+                column,
+                Finding {
+                    rule,
+                    action,
+                    reason,
+                    old,
+                    new,
+                    ..
+                },
+            ) in row
+                .findings()
+                .filter(|(_, finding)| finding.action.is_listed())
             {
                 lines.push(&[
                     &row.table.name,
@@ -144,7 +174,8 @@ impl<'a> Recorder<'a> {
             if self.chart_report.is_some() {
                 for (column, finding, chart, src) in charts_of(row) {
                     let [api, asset, republish, fallback] = self.statuses(chart);
-                    let (action, reason) = (finding.action.name(dry_run), &finding.reason);
+                    let action = finding.action.name(dry_run);
+                    let reason = &finding.reason;
                     chart_lines.push(&[
                         &id,
                         kind,
@@ -176,20 +207,32 @@ impl<'a> Recorder<'a> {
 
     fn statuses(&self, chart: &str) -> [&str; 4] {
         match self.chart_statuses.get(chart) {
-            Some(known) => [&known.api, &known.asset, known.republish, known.fallback_source],
+            Some(known) => [
+                &known.api,
+                &known.asset,
+                known.republish,
+                known.fallback_source,
+            ],
             None => ["unchecked", "unchecked", "not-checked", ""],
         }
     }
 
     fn back_up_post(&self, row: &RowOutcome, key: &str, title: &str) -> Result<()> {
-        for cell in row.cells.iter().filter(|_| row.post_id > 0 && !self.folder.manifest.dry_run) {
-            let (table, column) = (&row.table.name, &row.table.columns[cell.column].name);
+        for cell in row
+            .cells
+            .iter()
+            .filter(|_| row.post_id > 0 && !self.folder.manifest.dry_run)
+        {
+            let table = &row.table.name;
+            let column = &row.table.columns[cell.column].name;
             let has_embed = cell.findings.iter().any(|finding| {
                 (finding.chart().is_some() || finding.needs_unfiltered_html)
                     && finding.action == Action::Fixed
             });
-            if let Some(change) =
-                cell.change.as_ref().filter(|_| has_embed || column == "post_content")
+            if let Some(change) = cell
+                .change
+                .as_ref()
+                .filter(|_| has_embed || column == "post_content")
             {
                 let name = if column == "post_content" {
                     format!("{table}-{key}")
@@ -205,7 +248,9 @@ impl<'a> Recorder<'a> {
     /// Takes back the lines written since `report` returned these lengths.
     pub fn retract(&mut self, ReportLengths { report, charts }: ReportLengths) -> Result<()> {
         self.report.truncate(report)?;
-        self.chart_report.as_mut().map_or(Ok(()), |report| report.truncate(charts))
+        self.chart_report
+            .as_mut()
+            .map_or(Ok(()), |report| report.truncate(charts))
     }
 
     pub fn sync_reports(&mut self) -> Result<()> {
@@ -225,8 +270,10 @@ impl<'a> Recorder<'a> {
             let builder = row.builder.filter(|_| row.is_changed());
             tally.changed_elementor_data |= builder == Some(Builder::Elementor);
             tally.changed_oxygen_data |= builder == Some(Builder::Oxygen);
-            let has_filtered_author =
-                row.post.as_ref().is_some_and(|post| post.has_filtered_author);
+            let has_filtered_author = row
+                .post
+                .as_ref()
+                .is_some_and(|post| post.has_filtered_author);
             tally.posts_of_filtered_authors += u64::from(has_filtered_author && row.is_changed());
             for cell in &row.cells {
                 let is_changed = cell.change.is_some() && !cell.is_derived;
@@ -236,7 +283,11 @@ impl<'a> Recorder<'a> {
                     &cell.findings,
                     is_changed,
                 );
-                for finding in cell.findings.iter().filter(|finding| finding.action.is_listed()) {
+                for finding in cell
+                    .findings
+                    .iter()
+                    .filter(|finding| finding.action.is_listed())
+                {
                     tally.add_damage(finding, is_published);
                 }
                 if is_background {

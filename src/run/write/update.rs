@@ -47,14 +47,28 @@ impl Gatherer {
         } else {
             self.gather_keyless(page)?
         };
-        let listed = transaction.rows.iter().filter(|row| row.is_listed()).count() as u64;
+        let listed = transaction
+            .rows
+            .iter()
+            .filter(|row| row.is_listed())
+            .count() as u64;
         self.room = self.room.map(|room| room.saturating_sub(listed));
         let table = &page.batch.segments[0].table;
         transaction.position = match page.last.take().filter(|_| table.has_usable_key()) {
-            Some(key) => Some(Position { table: table.name.clone(), after: Some(key) }),
+            Some(key) => Some(Position {
+                table: table.name.clone(),
+                after: Some(key),
+            }),
             None => {
-                let next = self.tables.iter().skip_while(|name| **name != table.name).nth(1);
-                next.map(|name| Position { table: name.clone(), after: None })
+                let next = self
+                    .tables
+                    .iter()
+                    .skip_while(|name| **name != table.name)
+                    .nth(1);
+                next.map(|name| Position {
+                    table: name.clone(),
+                    after: None,
+                })
             }
         };
         Some(transaction)
@@ -64,14 +78,19 @@ impl Gatherer {
         let mut rows = std::mem::take(&mut page.outcomes);
         let mut rows_scanned = page.rows_scanned;
         let mut listed = rows.iter().enumerate().filter(|(_, row)| row.is_listed());
-        if let Some((at, last)) =
-            self.room.and_then(|room| listed.nth(room.checked_sub(1)? as usize))
+        if let Some((at, last)) = self
+            .room
+            .and_then(|room| listed.nth(room.checked_sub(1)? as usize))
         {
             page.last = Some(last.key.clone());
             rows_scanned = last.offset as u64 + 1;
             rows.truncate(at + 1);
         }
-        Transaction { rows, rows_scanned, position: None }
+        Transaction {
+            rows,
+            rows_scanned,
+            position: None,
+        }
     }
 
     fn gather_keyless(&mut self, page: &mut Page) -> Option<Transaction> {
@@ -95,11 +114,16 @@ impl Gatherer {
 
 /// If one row's new form is another's old, no undo could tell them apart.
 fn refuse_chains(rows: &mut [RowOutcome]) {
-    let changing: HashSet<_> =
-        rows.iter().filter(|row| row.is_changed()).map(|row| row.key.clone()).collect();
-    for row in
-        rows.iter_mut().filter(|row| row.new_key.as_ref().is_some_and(|key| changing.contains(key)))
-    {
+    let changing: HashSet<_> = rows
+        .iter()
+        .filter(|row| row.is_changed())
+        .map(|row| row.key.clone())
+        .collect();
+    for row in rows.iter_mut().filter(|row| {
+        row.new_key
+            .as_ref()
+            .is_some_and(|key| changing.contains(key))
+    }) {
         row.withdraw(Action::Skipped, "the table has no key, and the row would become a twin of another that changes; give it a primary key");
     }
 }
@@ -110,9 +134,15 @@ pub fn run(
     writer: &mut Connection,
     recorder: &mut Recorder,
 ) -> Result<Status> {
-    let purpose = Purpose::Update { max_packet: writer.max_packet() };
+    let purpose = Purpose::Update {
+        max_packet: writer.max_packet(),
+    };
     let mut gatherer = Gatherer {
-        tables: scanner.parts(mender, purpose).iter().map(|part| part.table.name.clone()).collect(),
+        tables: scanner
+            .parts(mender, purpose)
+            .iter()
+            .map(|part| part.table.name.clone())
+            .collect(),
         room: scanner.limit,
         keyless: Transaction::default(),
         keyless_bytes: 0,
@@ -125,20 +155,34 @@ pub fn run(
             status = Status::Interrupted;
             return Ok(false);
         }
-        let Some(mut transaction) = gatherer.take(page) else { return Ok(true) };
+        let Some(mut transaction) = gatherer.take(page) else {
+            return Ok(true);
+        };
         unique.check(scanner.store(), &mut transaction.rows)?;
         let is_written =
             !scanner.job.dry_run && transaction.rows.iter().any(RowOutcome::is_changed);
         if scanner.job.dry_run {
             recorder.report(&transaction.rows)?;
         } else {
-            commit::write(writer, &scanner.inspector(mender), recorder, &mut transaction.rows)?;
+            commit::write(
+                writer,
+                &scanner.inspector(mender),
+                recorder,
+                &mut transaction.rows,
+            )?;
         }
         recorder.count(&transaction.rows, transaction.rows_scanned)?;
-        confirm(scanner, &page.batch.segments[0].table.name, &transaction, recorder);
+        confirm(
+            scanner,
+            &page.batch.segments[0].table.name,
+            &transaction,
+            recorder,
+        );
 
         // The last batch is checkpointed together with the run's end.
-        let Some(position) = transaction.position else { return Ok(true) };
+        let Some(position) = transaction.position else {
+            return Ok(true);
+        };
         recorder.checkpoint.position = Some(position.spelled(scanner.scope));
         if is_written || last_saved.elapsed() > IDLE_CHECKPOINT {
             recorder.save_checkpoint()?;
@@ -158,10 +202,18 @@ pub fn run(
 
 /// Notes which of a killed run's rows have now been dealt with.
 fn confirm(scanner: &Scanner, table: &str, transaction: &Transaction, recorder: &mut Recorder) {
-    let goes_on = transaction.position.as_ref().is_some_and(|position| position.table == table);
+    let goes_on = transaction
+        .position
+        .as_ref()
+        .is_some_and(|position| position.table == table);
     let unconfirmed = scanner.unconfirmed.in_table(table).filter(|_| goes_on);
-    let count = unconfirmed
-        .map(|keys| transaction.rows.iter().filter(|row| keys.contains_key(&row.key)).count());
+    let count = unconfirmed.map(|keys| {
+        transaction
+            .rows
+            .iter()
+            .filter(|row| keys.contains_key(&row.key))
+            .count()
+    });
     recorder.confirm(table, count);
 }
 

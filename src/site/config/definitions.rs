@@ -37,7 +37,11 @@ pub struct Definitions {
 
 impl Definitions {
     pub fn new(root: &Path, environment: Environment) -> Self {
-        Self { environment, root: root.to_owned(), ..Self::default() }
+        Self {
+            environment,
+            root: root.to_owned(),
+            ..Self::default()
+        }
     }
 
     pub fn get(&self, name: &str) -> Option<&Definition> {
@@ -69,13 +73,21 @@ impl Definitions {
         let definition = match self.values.get(&name) {
             _ if runs == Some(false) => return,
             Some(earlier) if earlier.is_sure && !is_variable => return,
-            Some(earlier) if earlier.value == value => {
-                Definition { value, is_sure: is_sure || earlier.is_sure, is_agreed: true }
-            }
-            Some(_) if !(is_variable && is_sure) => {
-                Definition { value: Value::on_condition(), is_sure, is_agreed: false }
-            }
-            _ => Definition { value, is_sure, is_agreed: false },
+            Some(earlier) if earlier.value == value => Definition {
+                value,
+                is_sure: is_sure || earlier.is_sure,
+                is_agreed: true,
+            },
+            Some(_) if !(is_variable && is_sure) => Definition {
+                value: Value::on_condition(),
+                is_sure,
+                is_agreed: false,
+            },
+            _ => Definition {
+                value,
+                is_sure,
+                is_agreed: false,
+            },
         };
         self.values.insert(name, definition);
     }

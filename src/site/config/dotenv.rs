@@ -36,8 +36,10 @@ impl Loader {
             Some(_) => return Value::beyond_reader(),
         };
         let reads_all = rest.get(1).and_then(Value::truth) == Some(false);
-        let files =
-            names.iter().map(|name| Path::new(folder).join(name)).filter(|file| file.exists());
+        let files = names
+            .iter()
+            .map(|name| Path::new(folder).join(name))
+            .filter(|file| file.exists());
         Value::Dotenv(Self {
             files: files.take(if reads_all { usize::MAX } else { 1 }).collect(),
             overrides: method.ends_with("mutable") && !method.ends_with("immutable"),
@@ -78,15 +80,22 @@ fn entries(source: &str) -> Vec<(String, Option<String>)> {
     let mut rest = source.as_str();
     while !rest.is_empty() {
         let line = rest.lines().next().unwrap_or_default();
-        if let Some((name, _)) =
-            line.split_once('=').filter(|_| !line.trim_start().starts_with('#'))
+        if let Some((name, _)) = line
+            .split_once('=')
+            .filter(|_| !line.trim_start().starts_with('#'))
         {
-            let mut signs = rest[name.len() + 1..].trim_start_matches([' ', '\t']).chars();
+            let mut signs = rest[name.len() + 1..]
+                .trim_start_matches([' ', '\t'])
+                .chars();
             let value = value(&mut signs);
             rest = signs.as_str();
             let tail = rest.lines().next().unwrap_or_default().trim();
             let is_whole = tail.is_empty() || tail.starts_with('#');
-            let name = name.trim().trim_start_matches("export ").trim().trim_matches(['"', '\'']);
+            let name = name
+                .trim()
+                .trim_start_matches("export ")
+                .trim()
+                .trim_matches(['"', '\'']);
             entries.push((name.to_owned(), value.filter(|_| is_whole)));
         }
         rest = rest.split_once('\n').map_or("", |(_, next)| next);
@@ -105,8 +114,9 @@ fn value(signs: &mut Chars) -> Option<String> {
         *signs = quoted[text.len() + 1..].chars();
         return Some(text.replace('$', &PLAIN_DOLLAR.to_string()));
     }
-    let end =
-        rest.find(|sign: char| sign == '#' || sign.is_ascii_whitespace()).unwrap_or(rest.len());
+    let end = rest
+        .find(|sign: char| sign == '#' || sign.is_ascii_whitespace())
+        .unwrap_or(rest.len());
     *signs = rest[end..].chars();
     Some(rest[..end].to_owned())
 }
@@ -137,7 +147,10 @@ fn expanded(text: &str, definitions: &Definitions) -> String {
     let mut result = parts.next().unwrap_or_default().to_owned();
     for part in parts {
         let known = part.split_once('}').and_then(|(name, rest)| {
-            Some(format!("{}{rest}", definitions.environment.get(name)?.text()?))
+            Some(format!(
+                "{}{rest}",
+                definitions.environment.get(name)?.text()?
+            ))
         });
         result += &known.unwrap_or_else(|| format!("${{{part}"));
     }

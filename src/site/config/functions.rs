@@ -94,13 +94,19 @@ impl Definitions {
             ("dotenv", ..) => return Loader::constructed(method, arguments),
             _ => {}
         }
-        Value::Unknown(format!("it calls {class}::{method}(), which only PHP can run"))
+        Value::Unknown(format!(
+            "it calls {class}::{method}(), which only PHP can run"
+        ))
     }
 
     pub fn call_method(&mut self, object: Value, method: &str, runs: Runs) -> Value {
         if let (Value::Dotenv(loader), "load" | "safeload" | "overload") = (object, method) {
             let overrides = loader.overrides || method == "overload";
-            Loader { overrides, ..loader }.load(self, runs);
+            Loader {
+                overrides,
+                ..loader
+            }
+            .load(self, runs);
         }
         Value::Unknown(format!("it calls {method}(), which only PHP can run"))
     }
@@ -117,8 +123,9 @@ fn typed(text: String) -> Value {
     if let Some(number) = text.parse::<i64>().ok().filter(|_| is_digits) {
         return Value::Text(number.to_string());
     }
-    let unquoted =
-        ['"', '\''].into_iter().find_map(|quote| text.strip_prefix(quote)?.strip_suffix(quote));
+    let unquoted = ['"', '\'']
+        .into_iter()
+        .find_map(|quote| text.strip_prefix(quote)?.strip_suffix(quote));
     Value::Text(unquoted.unwrap_or(&text).to_owned())
 }
 
@@ -126,24 +133,40 @@ fn pure_function(function: &str, arguments: &[Value]) -> Option<Value> {
     match (function, arguments) {
         ("array", _) => return Some(Value::list(arguments)),
         ("in_array", [Value::Text(wanted), Value::Entries(entries), ..]) => {
-            return Some(Value::from_truth(Some(entries.iter().any(|(_, text)| text == wanted))));
+            return Some(Value::from_truth(Some(
+                entries.iter().any(|(_, text)| text == wanted),
+            )));
         }
         ("parse_url", [Value::Text(url)]) => return parts_of_url(url),
         _ => {}
     }
     let texts: Vec<&str> = arguments.iter().map(Value::text).collect::<Option<_>>()?;
     let ancestor = |path: &str, levels| {
-        Path::new(path).ancestors().nth(levels).unwrap_or(Path::new("/")).display().to_string()
+        Path::new(path)
+            .ancestors()
+            .nth(levels)
+            .unwrap_or(Path::new("/"))
+            .display()
+            .to_string()
     };
-    let decoded = |text: &str| percent_decode_str(text).decode_utf8().ok().map(Cow::into_owned);
+    let decoded = |text: &str| {
+        percent_decode_str(text)
+            .decode_utf8()
+            .ok()
+            .map(Cow::into_owned)
+    };
     Some(Value::Text(match (function, &texts[..]) {
         ("dirname", [path]) => ancestor(path, 1),
         ("dirname", [path, levels]) => ancestor(path, levels.parse().ok()?),
         ("realpath", [path]) => Path::new(path).canonicalize().ok()?.display().to_string(),
         ("trim", [text]) => text.trim().to_owned(),
         ("trim", [text, signs]) => text.trim_matches(|sign| signs.contains(sign)).to_owned(),
-        ("ltrim", [text, signs]) => text.trim_start_matches(|sign| signs.contains(sign)).to_owned(),
-        ("rtrim", [text, signs]) => text.trim_end_matches(|sign| signs.contains(sign)).to_owned(),
+        ("ltrim", [text, signs]) => text
+            .trim_start_matches(|sign| signs.contains(sign))
+            .to_owned(),
+        ("rtrim", [text, signs]) => text
+            .trim_end_matches(|sign| signs.contains(sign))
+            .to_owned(),
         ("substr", [text, start]) => text.get(start.parse().ok()?..)?.to_owned(),
         ("rawurldecode", [text]) => decoded(text)?,
         ("urldecode", [text]) => decoded(&text.replace('+', " "))?,
@@ -157,5 +180,7 @@ fn parts_of_url(url: &str) -> Option<Value> {
     let pattern = regex::Regex::new(pattern).expect("the pattern is valid");
     let found = pattern.captures(url)?;
     let part = |name: &str| Some((name.to_owned(), found.name(name)?.as_str().to_owned()));
-    Some(Value::Entries(pattern.capture_names().flatten().filter_map(part).collect()))
+    Some(Value::Entries(
+        pattern.capture_names().flatten().filter_map(part).collect(),
+    ))
 }

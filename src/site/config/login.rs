@@ -28,14 +28,29 @@ impl Config {
             Err(_) if self.definitions.value("DB_PASSWORD").is_nothing() => String::new(),
             Err(error) => password.ok_or(error)?,
         };
-        let mut login = Login { database, user, password: Some(password), ..self.server()? };
-        if self.text("MYSQL_CLIENT_FLAGS").is_some_and(|flags| flags.contains("SSL")) {
-            let file = |name| self.text(name).filter(|path| !path.is_empty()).map(PathBuf::from);
+        let mut login = Login {
+            database,
+            user,
+            password: Some(password),
+            ..self.server()?
+        };
+        if self
+            .text("MYSQL_CLIENT_FLAGS")
+            .is_some_and(|flags| flags.contains("SSL"))
+        {
+            let file = |name| {
+                self.text(name)
+                    .filter(|path| !path.is_empty())
+                    .map(PathBuf::from)
+            };
             login.certificate_authority = file("MYSQL_SSL_CA");
             login.certificate = file("MYSQL_SSL_CERT");
             login.private_key = file("MYSQL_SSL_KEY");
-            login.tls =
-                if login.certificate_authority.is_some() { Tls::VerifyCa } else { Tls::Required };
+            login.tls = if login.certificate_authority.is_some() {
+                Tls::VerifyCa
+            } else {
+                Tls::Required
+            };
         }
         Ok(login)
     }
@@ -48,16 +63,23 @@ impl Config {
             None => (written, None),
         };
         let (host, port) = host_and_port(address)?;
-        let mut login = Login { host: host.to_owned(), port, ..Login::default() };
+        let mut login = Login {
+            host: host.to_owned(),
+            port,
+            ..Login::default()
+        };
         if host.eq_ignore_ascii_case("localhost") {
-            let usual = || USUAL_SOCKETS.iter().copied().find(|socket| Path::new(socket).exists());
-            login.socket =
-                named_socket.or(self.text(DEFAULT_SOCKET)).or_else(usual).map(str::to_owned);
-            login.doubt = login.socket.is_none().then(|| {
-                format!(
-                    "DB_HOST is {written}, for which PHP uses a socket, and none is in the usual places. Trying TCP, which may reach another server; --db with ?socket=FILE names the socket."
-                )
-            });
+            let usual = || {
+                USUAL_SOCKETS
+                    .iter()
+                    .copied()
+                    .find(|socket| Path::new(socket).exists())
+            };
+            login.socket = named_socket
+                .or(self.text(DEFAULT_SOCKET))
+                .or_else(usual)
+                .map(str::to_owned);
+            login.doubt = login.socket.is_none().then(|| format!("DB_HOST is {written}, for which PHP uses a socket, and none is in the usual places. Trying TCP, which may reach another server; --db with ?socket=FILE names the socket."));
         }
         Ok(login)
     }

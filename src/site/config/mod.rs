@@ -44,7 +44,9 @@ impl Config {
         if folder.is_file() {
             return Self::read(&folder, folder.parent().unwrap_or(&folder));
         }
-        let above = folder.parent().filter(|parent| !parent.join("wp-settings.php").exists());
+        let above = folder
+            .parent()
+            .filter(|parent| !parent.join("wp-settings.php").exists());
         let web_root = folder.join("web");
         let places = [(&*folder, &*folder), (&web_root, &web_root)]
             .into_iter()
@@ -55,14 +57,19 @@ impl Config {
         {
             Some((file, root)) => Self::read(&file, root),
             None => {
-                bail!("there is no wp-config.php in {} or the folder above it", folder.display())
+                bail!(
+                    "there is no wp-config.php in {} or the folder above it",
+                    folder.display()
+                )
             }
         }
     }
 
     pub fn search_upward(start: &Path) -> Option<Result<Self>> {
         let is_install = |folder: &&Path| {
-            ["wp-config.php", "wp-load.php"].iter().any(|name| folder.join(name).exists())
+            ["wp-config.php", "wp-load.php"]
+                .iter()
+                .any(|name| folder.join(name).exists())
         };
         start.ancestors().find(is_install).map(Self::in_folder)
     }
@@ -78,20 +85,33 @@ impl Config {
         };
         let mut definitions = evaluate(real_environment());
         if !definitions.loads_dotenv {
-            let folders = [Some(root), file.parent(), file.parent().and_then(Path::parent)];
-            if let Some(folder) =
-                folders.into_iter().flatten().find(|folder| folder.join(".env").is_file())
+            let folders = [
+                Some(root),
+                file.parent(),
+                file.parent().and_then(Path::parent),
+            ];
+            if let Some(folder) = folders
+                .into_iter()
+                .flatten()
+                .find(|folder| folder.join(".env").is_file())
             {
                 definitions = evaluate(presumed_environment(folder)?);
             }
         }
-        Ok(Self { file: file.to_owned(), root: root.to_owned(), definitions })
+        Ok(Self {
+            file: file.to_owned(),
+            root: root.to_owned(),
+            definitions,
+        })
     }
 
     /// A constant, or with a `$` a variable, if its value is certain.
     pub fn text(&self, name: &str) -> Option<&str> {
         let definition = self.definitions.get(name)?;
-        definition.value.text().filter(|_| definition.is_sure || definition.is_agreed)
+        definition
+            .value
+            .text()
+            .filter(|_| definition.is_sure || definition.is_agreed)
     }
 
     fn cause_of_doubt(&self, name: &str) -> String {
@@ -111,13 +131,22 @@ impl Config {
         let is_in_doubt =
             |name: &&str| self.definitions.get(name).is_some() && self.text(name).is_none();
         let sentence = |name| {
-            format!("{name} in {} is not used: {}.", self.file.display(), self.cause_of_doubt(name))
+            format!(
+                "{name} in {} is not used: {}.",
+                self.file.display(),
+                self.cause_of_doubt(name)
+            )
         };
-        PLACES.into_iter().filter(is_in_doubt).map(sentence).collect()
+        PLACES
+            .into_iter()
+            .filter(is_in_doubt)
+            .map(sentence)
+            .collect()
     }
 
     pub fn is_on(&self, name: &str) -> bool {
-        self.text(name).is_some_and(|value| !["", "0"].contains(&value))
+        self.text(name)
+            .is_some_and(|value| !["", "0"].contains(&value))
     }
 
     fn required(&self, name: &str, flag: &str) -> Result<&str> {
@@ -139,8 +168,10 @@ impl Config {
     }
 
     pub fn content_folder(&self) -> PathBuf {
-        let defined =
-            self.text("WP_CONTENT_DIR").map(PathBuf::from).filter(|folder| folder.is_dir());
+        let defined = self
+            .text("WP_CONTENT_DIR")
+            .map(PathBuf::from)
+            .filter(|folder| folder.is_dir());
         defined.unwrap_or_else(|| self.root.join("wp-content"))
     }
 }
@@ -149,7 +180,10 @@ fn real_environment() -> Environment {
     let variables = std::env::vars_os();
     variables
         .filter_map(|(name, value)| {
-            Some((name.into_string().ok()?, Value::Text(value.into_string().ok()?)))
+            Some((
+                name.into_string().ok()?,
+                Value::Text(value.into_string().ok()?),
+            ))
         })
         .collect()
 }
@@ -158,13 +192,20 @@ fn real_environment() -> Environment {
 /// that also loads `.env.local` cannot be told.
 fn presumed_environment(folder: &Path) -> Result<Environment> {
     let environment_with = |names: &[&str]| -> Result<Environment> {
-        let files: Vec<PathBuf> =
-            names.iter().map(|name| folder.join(name)).filter(|file| file.is_file()).collect();
+        let files: Vec<PathBuf> = names
+            .iter()
+            .map(|name| folder.join(name))
+            .filter(|file| file.is_file())
+            .collect();
         for file in &files {
             text_file::read(file)?;
         }
         let mut definitions = Definitions::new(folder, real_environment());
-        Loader { files, overrides: false }.load(&mut definitions, Some(true));
+        Loader {
+            files,
+            overrides: false,
+        }
+        .load(&mut definitions, Some(true));
         Ok(definitions.environment)
     };
     let plain = environment_with(&[".env"])?;

@@ -12,8 +12,9 @@ const MAX_TEXT: usize = 1 << 16;
 
 impl Reader<'_> {
     pub fn operand(&mut self, runs: Runs) -> Value {
-        let mut value =
-            self.nested(|reader| reader.primary(runs)).unwrap_or_else(Value::beyond_reader);
+        let mut value = self
+            .nested(|reader| reader.primary(runs))
+            .unwrap_or_else(Value::beyond_reader);
         loop {
             if self.take(&["["]) {
                 value = match &self.arguments(runs)[..] {
@@ -47,7 +48,10 @@ impl Reader<'_> {
             Token::Sign("!") => Value::from_truth(not(self.operand(runs).truth())),
             Token::Sign("[") => Value::list(&self.arguments(runs)),
             Token::Sign(_) if self.take_cast() => self.operand(runs),
-            Token::Sign(_) => self.arguments(runs).pop().unwrap_or_else(Value::beyond_reader),
+            Token::Sign(_) => self
+                .arguments(runs)
+                .pop()
+                .unwrap_or_else(Value::beyond_reader),
         }
     }
 
@@ -75,18 +79,23 @@ impl Reader<'_> {
     }
 
     fn take_word(&mut self) -> Option<String> {
-        let Some(Token::Word(word)) = self.tokens.get(self.at) else { return None };
+        let Some(Token::Word(word)) = self.tokens.get(self.at) else {
+            return None;
+        };
         self.at += 1;
         Some(word.clone())
     }
 
     fn member(&mut self, object: Value, runs: Runs) -> Value {
-        let Some(name) = self.take_word() else { return Value::beyond_reader() };
+        let Some(name) = self.take_word() else {
+            return Value::beyond_reader();
+        };
         if !self.take(&["("]) {
             return object.entry(&name);
         }
         self.arguments(runs);
-        self.definitions.call_method(object, &name.to_ascii_lowercase(), runs)
+        self.definitions
+            .call_method(object, &name.to_ascii_lowercase(), runs)
     }
 
     fn variable(&mut self, name: &str, runs: Runs) -> Value {
@@ -131,8 +140,14 @@ impl Reader<'_> {
         }
         if lower == "new" {
             let class = self.take_word().unwrap_or_default().to_ascii_lowercase();
-            let arguments = if self.take(&["("]) { self.arguments(runs) } else { Vec::new() };
-            return self.definitions.call_static(&class, "new", &arguments, runs);
+            let arguments = if self.take(&["("]) {
+                self.arguments(runs)
+            } else {
+                Vec::new()
+            };
+            return self
+                .definitions
+                .call_static(&class, "new", &arguments, runs);
         }
         if self.take(&["::"]) {
             return self.static_member(&lower, runs);
@@ -162,7 +177,8 @@ impl Reader<'_> {
         match self.take_word() {
             Some(method) if self.take(&["("]) => {
                 let arguments = self.arguments(runs);
-                self.definitions.call_static(class, &method.to_ascii_lowercase(), &arguments, runs)
+                self.definitions
+                    .call_static(class, &method.to_ascii_lowercase(), &arguments, runs)
             }
             _ => Value::beyond_reader(),
         }
@@ -175,9 +191,17 @@ impl Reader<'_> {
             [Value::Text(code)] if self.definitions.files.len() < MAX_FILES => {
                 self.definitions.files.push(self.file.to_owned());
                 let source = format!("<?php {code}");
-                reader::run(self.definitions, self.file, source.as_bytes(), runs, self.depth);
+                reader::run(
+                    self.definitions,
+                    self.file,
+                    source.as_bytes(),
+                    runs,
+                    self.depth,
+                );
             }
-            _ => self.definitions.note_unread_code("code that is given to eval()"),
+            _ => self
+                .definitions
+                .note_unread_code("code that is given to eval()"),
         }
         Value::beyond_reader()
     }
@@ -188,7 +212,9 @@ impl Reader<'_> {
             return;
         }
         let Value::Text(name) = named else {
-            return self.definitions.note_unread_code("a file whose name only PHP can tell");
+            return self
+                .definitions
+                .note_unread_code("a file whose name only PHP can tell");
         };
         let file = self.file.with_file_name("").join(name);
         let is_wordpress = file.ends_with("wp-settings.php") || file.ends_with("autoload.php");

@@ -11,8 +11,14 @@ const MAX_DEPTH: usize = 64;
 
 pub fn run(definitions: &mut Definitions, file: &Path, source: &[u8], runs: Runs, depth: usize) {
     let tokens = tokens::read(source);
-    let mut reader =
-        Reader { definitions, file, tokens: &tokens, at: 0, depth, goes_on: Some(true) };
+    let mut reader = Reader {
+        definitions,
+        file,
+        tokens: &tokens,
+        at: 0,
+        depth,
+        goes_on: Some(true),
+    };
     while reader.at < tokens.len() {
         reader.statement(runs);
     }
@@ -72,7 +78,9 @@ impl Reader<'_> {
             self.take(&["}"]);
         } else if self.take(&["if"]) {
             self.branches(runs);
-        } else if self.take(&["function", "class", "switch", "for", "foreach", "while", "catch"]) {
+        } else if self.take(&[
+            "function", "class", "switch", "for", "foreach", "while", "catch",
+        ]) {
             let is_declaration = matches!(&self.tokens[start], Token::Word(word) if word == "function" || word == "class");
             self.skip_until(&["{", ";"]);
             self.nested(|reader| reader.statement(both(runs, is_declaration.then_some(false))));
@@ -97,7 +105,11 @@ impl Reader<'_> {
     fn branches(&mut self, mut remaining: Runs) {
         let mut is_else = false;
         loop {
-            let truth = if is_else { Some(true) } else { self.operand(remaining).truth() };
+            let truth = if is_else {
+                Some(true)
+            } else {
+                self.operand(remaining).truth()
+            };
             if self.take(&[":"]) {
                 self.statements_until(&["elseif", "else", "endif"], both(remaining, truth));
             } else {
@@ -132,23 +144,36 @@ impl Reader<'_> {
         let value = self.nested(|reader| reader.choice(runs));
         let end = self.at;
         self.skip_until(&[";", ",", ":"]);
-        value.filter(|_| self.at == end).unwrap_or_else(Value::beyond_reader)
+        value
+            .filter(|_| self.at == end)
+            .unwrap_or_else(Value::beyond_reader)
     }
 
     fn choice(&mut self, runs: Runs) -> Value {
         let mut value = self.logic(runs);
         while self.take(&["??"]) {
             let fallback = self.logic(runs);
-            value = if matches!(value, Value::Unset(_)) { fallback } else { value };
+            value = if matches!(value, Value::Unset(_)) {
+                fallback
+            } else {
+                value
+            };
         }
         if !self.take(&["?"]) {
             return value;
         }
         let truth = value.truth();
-        let then = if self.is(":") { value } else { self.expression(both(runs, truth)) };
+        let then = if self.is(":") {
+            value
+        } else {
+            self.expression(both(runs, truth))
+        };
         self.take(&[":"]);
         let otherwise = self.expression(both(runs, not(truth)));
-        truth.map_or_else(Value::on_condition, |truth| if truth { then } else { otherwise })
+        truth.map_or_else(
+            Value::on_condition,
+            |truth| if truth { then } else { otherwise },
+        )
     }
 
     fn logic(&mut self, runs: Runs) -> Value {
@@ -157,7 +182,9 @@ impl Reader<'_> {
             return value;
         }
         let is_false = not(value.truth());
-        let rest = self.nested(|reader| reader.logic(both(runs, is_false)).truth()).flatten();
+        let rest = self
+            .nested(|reader| reader.logic(both(runs, is_false)).truth())
+            .flatten();
         Value::from_truth(not(both(is_false, not(rest))))
     }
 
@@ -174,8 +201,8 @@ impl Reader<'_> {
 
     fn comparison(&mut self, runs: Runs) -> Value {
         let left = self.concatenation(runs);
-        let (is_strict, wants_equal) =
-            (self.is("===") || self.is("!=="), self.is("===") || self.is("=="));
+        let is_strict = self.is("===") || self.is("!==");
+        let wants_equal = self.is("===") || self.is("==");
         if !self.take(&["==", "===", "!=", "!=="]) {
             return left;
         }

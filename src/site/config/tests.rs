@@ -18,8 +18,14 @@ fn login_at(host: &str) -> (String, Option<u16>, Option<String>) {
 #[test]
 fn every_form_of_db_host() {
     assert_eq!(login_at("db:3307"), ("db".into(), Some(3307), None));
-    assert_eq!(login_at("localhost:/a.sock"), ("localhost".into(), None, Some("/a.sock".into())));
-    assert_eq!(login_at(":/a.sock"), ("localhost".into(), None, Some("/a.sock".into())));
+    assert_eq!(
+        login_at("localhost:/a.sock"),
+        ("localhost".into(), None, Some("/a.sock".into()))
+    );
+    assert_eq!(
+        login_at(":/a.sock"),
+        ("localhost".into(), None, Some("/a.sock".into()))
+    );
     assert_eq!(login_at("[::1]:3306"), ("::1".into(), Some(3306), None));
     assert_eq!(login_at("[::1]"), ("::1".into(), None, None));
     assert_eq!(login_at("::1"), ("::1".into(), None, None));
@@ -47,11 +53,27 @@ fn expressions_have_the_value_that_php_gives_them() {
             define('K', in_array(C, array('a', 'fallback',)) ? substr(C, 4) : 'no');
             if (file_exists(__DIR__ . '/absent.php')): define('H', 'no'); else: define('H', isset($_ENV['WPMEND_UNSET']) ? 'no' : 'yes'); endif;
         "#;
-    let names = ["$table_prefix", "A", "B", "C", "D", "E", "F", "G", "H", "I", "J", "K"];
+    let names = [
+        "$table_prefix",
+        "A",
+        "B",
+        "C",
+        "D",
+        "E",
+        "F",
+        "G",
+        "H",
+        "I",
+        "J",
+        "K",
+    ];
     let expected: Vec<String> =
         crate::testing::php("config.php", &(php, names, "WPMEND_FROM_DOTENV=a b"));
     let config = config(php, "WPMEND_FROM_DOTENV='a b'\r\n");
-    assert_eq!(names.map(|name| config.text(name).unwrap_or("?")).to_vec(), expected);
+    assert_eq!(
+        names.map(|name| config.text(name).unwrap_or("?")).to_vec(),
+        expected
+    );
 }
 
 #[test]
@@ -59,12 +81,17 @@ fn dotenv_files_are_read_as_phpdotenv_reads_them() {
     let dotenv = "A=pa$sword\nB='${A} \\n#'\nC=\"${A}-\\${A}-${UNSET}\\n\\\"$A\" # note\nexport DD = a#b\n#E=no\nE=\"two\nlines\"\nF=\nA=${A}2\r\n";
     let names = ["A", "B", "C", "DD", "E", "F"];
     let expected: Vec<String> = crate::testing::php("dotenv.php", &(dotenv, names));
-    let defines = names.map(|name| format!("define('{name}', $_ENV['{name}']);")).concat();
+    let defines = names
+        .map(|name| format!("define('{name}', $_ENV['{name}']);"))
+        .concat();
     let config = config(
         &format!("<?php Dotenv\\Dotenv::createImmutable(__DIR__)->load(); {defines}"),
         dotenv,
     );
-    assert_eq!(names.map(|name| config.text(name).unwrap_or("?")).to_vec(), expected);
+    assert_eq!(
+        names.map(|name| config.text(name).unwrap_or("?")).to_vec(),
+        expected
+    );
 }
 
 #[test]
@@ -76,9 +103,15 @@ fn what_only_php_could_tell_is_named() {
             "if ($_SERVER['HTTP_HOST'] == 'a') { define('DB_NAME', 'a'); } else { define('DB_NAME', 'b'); }",
             "condition",
         ),
-        ("if (is_staging()) define('DB_NAME', 'a'); define('DB_NAME', 'b');", "condition"),
+        (
+            "if (is_staging()) define('DB_NAME', 'a'); define('DB_NAME', 'b');",
+            "condition",
+        ),
         ("if (is_staging()) define('DB_NAME', 'a');", "condition"),
-        ("require secrets(); defined('DB_NAME') || define('DB_NAME', 'a');", "condition"),
+        (
+            "require secrets(); defined('DB_NAME') || define('DB_NAME', 'a');",
+            "condition",
+        ),
         (
             "Config::define('DB_NAME', 'a'); require stage() . '.php'; Config::apply();",
             "overridden",
@@ -88,7 +121,11 @@ fn what_only_php_could_tell_is_named() {
             "condition",
         ),
     ] {
-        let error = config(&format!("<?php {php}"), "").login(None).err().unwrap().to_string();
+        let error = config(&format!("<?php {php}"), "")
+            .login(None)
+            .err()
+            .unwrap()
+            .to_string();
         assert!(
             error.contains("DB_NAME") && error.contains(cause) && error.contains("--db"),
             "{error}"

@@ -25,14 +25,21 @@ fn in_name(byte: u8) -> bool {
 
 pub fn read(source: &[u8]) -> Vec<Token> {
     let after = |from: usize, end: &str| {
-        source[from..].find(end).map_or(source.len(), |at| from + at + end.len())
+        source[from..]
+            .find(end)
+            .map_or(source.len(), |at| from + at + end.len())
     };
     let code_after = |from: usize| {
         let at = after(from, "<?");
-        if has_word_at(source, at, b"php") { at + 3 } else { at }
+        if has_word_at(source, at, b"php") {
+            at + 3
+        } else {
+            at
+        }
     };
     let word = |from: usize, to: usize| source[from..to].to_str_lossy().into_owned();
-    let (mut tokens, mut at) = (Vec::new(), code_after(0));
+    let mut tokens = Vec::new();
+    let mut at = code_after(0);
     while at < source.len() {
         let start = at;
         match source[at..] {
@@ -64,7 +71,10 @@ pub fn read(source: &[u8]) -> Vec<Token> {
             }
             [first, ..] if first.is_ascii_whitespace() || first == b'\\' => at += 1,
             _ => {
-                let sign = SIGNS.iter().copied().find(|sign| source[at..].starts_with_str(sign));
+                let sign = SIGNS
+                    .iter()
+                    .copied()
+                    .find(|sign| source[at..].starts_with_str(sign));
                 at += sign.map_or(1, str::len);
                 tokens.extend(
                     Some(Token::Sign(sign.unwrap_or("other")))
@@ -78,8 +88,10 @@ pub fn read(source: &[u8]) -> Vec<Token> {
 
 /// A string with variables in it becomes a concatenation.
 fn string(source: &[u8], start: usize, tokens: &mut Vec<Token>) -> usize {
-    let (quote, mut at) = (source[start], start + 1);
-    let (mut parts, mut text) = (Vec::new(), Vec::new());
+    let quote = source[start];
+    let mut at = start + 1;
+    let mut parts = Vec::new();
+    let mut text = Vec::new();
     while source.get(at).is_some_and(|&byte| byte != quote) {
         match source[at..] {
             [b'\\', next, ..]
@@ -112,7 +124,9 @@ fn interpolated(source: &[u8], start: usize, tokens: &mut Vec<Token>) -> usize {
     let is_braced = source[start] == b'{';
     let name = start + usize::from(is_braced);
     let mut at = skip_while(source, name + 1, in_name);
-    tokens.push(Token::Variable(source[name..at].to_str_lossy().into_owned()));
+    tokens.push(Token::Variable(
+        source[name..at].to_str_lossy().into_owned(),
+    ));
     let key = match source[at..] {
         [b'-', b'>', first, ..] if in_name(first) => Some(at + 2),
         [b'[', b'\'' | b'"', ..] => Some(at + 2),
@@ -122,9 +136,15 @@ fn interpolated(source: &[u8], start: usize, tokens: &mut Vec<Token>) -> usize {
     if let Some(key) = key {
         let is_index = source[at] == b'[';
         at = skip_while(source, key, in_name);
-        tokens.extend([Token::Sign("["), Token::Text(source[key..at].to_vec()), Token::Sign("]")]);
+        tokens.extend([
+            Token::Sign("["),
+            Token::Text(source[key..at].to_vec()),
+            Token::Sign("]"),
+        ]);
         if is_index {
-            at = source[at..].find_byte(b']').map_or(at, |bracket| at + bracket + 1);
+            at = source[at..]
+                .find_byte(b']')
+                .map_or(at, |bracket| at + bracket + 1);
         }
     }
     if is_braced && source.get(at) != Some(&b'}') {
@@ -136,16 +156,21 @@ fn interpolated(source: &[u8], start: usize, tokens: &mut Vec<Token>) -> usize {
 
 fn escape(source: &[u8], text: &mut Vec<u8>) -> usize {
     let number = |from: usize, most: usize, radix: u32| {
-        let digits =
-            source[from..].iter().take(most).map_while(|&digit| char::from(digit).to_digit(radix));
+        let digits = source[from..]
+            .iter()
+            .take(most)
+            .map_while(|&digit| char::from(digit).to_digit(radix));
         digits.fold(None, |sum, digit| {
-            sum.or(Some((0, from))).map(|(value, end)| (value * radix + digit, end + 1))
+            sum.or(Some((0, from)))
+                .map(|(value, end)| (value * radix + digit, end + 1))
         })
     };
     let (value, length) = match source.get(1) {
         Some(b'x') => number(2, 2, 16),
         Some(b'0'..=b'7') => number(1, 3, 8),
-        Some(letter) => b"ntrvef".find_byte(*letter).map(|at| ([10, 9, 13, 11, 27, 12][at], 2)),
+        Some(letter) => b"ntrvef"
+            .find_byte(*letter)
+            .map(|at| ([10, 9, 13, 11, 27, 12][at], 2)),
         None => None,
     }
     .unwrap_or((u32::from(b'\\'), 1));

@@ -80,7 +80,11 @@ impl Value {
 pub type Runs = Option<bool>;
 
 pub fn both(one: Runs, other: Runs) -> Runs {
-    if one == Some(false) || other == Some(false) { Some(false) } else { one.and(other) }
+    if one == Some(false) || other == Some(false) {
+        Some(false)
+    } else {
+        one.and(other)
+    }
 }
 
 pub fn not(truth: Runs) -> Runs {

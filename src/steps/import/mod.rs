@@ -34,13 +34,25 @@ pub struct Import {
 impl Step for Import {
     fn plan<'a>(&'a self, scanner: &Scanner<'a>) -> Result<Work<'a>> {
         let importer = Importer::new(self, scanner)?;
-        Ok(Box::new(|Stage { scanner, recorder, connection, .. }| {
-            let connection = connection.context("media import needs a live database")?;
-            let (renames, status) =
-                importer.run(connection, recorder, scanner.observer, scanner.stop)?;
-            scanner.job.settings.links.imported.get_or_init(|| (scanner.scope.site, renames));
-            Ok(status)
-        }))
+        Ok(Box::new(
+            |Stage {
+                 scanner,
+                 recorder,
+                 connection,
+                 ..
+             }| {
+                let connection = connection.context("media import needs a live database")?;
+                let (renames, status) =
+                    importer.run(connection, recorder, scanner.observer, scanner.stop)?;
+                scanner
+                    .job
+                    .settings
+                    .links
+                    .imported
+                    .get_or_init(|| (scanner.scope.site, renames));
+                Ok(status)
+            },
+        ))
     }
 }
 
@@ -83,11 +95,18 @@ impl<'a> Twins<'a> {
                 unread.entry(file.len()).or_default().push(path);
             }
         }
-        Self { uploads, unread, by_digest: HashMap::new() }
+        Self {
+            uploads,
+            unread,
+            by_digest: HashMap::new(),
+        }
     }
 
     fn of(&mut self, source: &Path, digest: &str) -> Result<Option<&Vec<u8>>> {
-        let mut candidates = self.unread.remove(&source.metadata()?.len()).unwrap_or_default();
+        let mut candidates = self
+            .unread
+            .remove(&source.metadata()?.len())
+            .unwrap_or_default();
         candidates.sort();
         for path in candidates {
             self.by_digest
@@ -100,11 +119,20 @@ impl<'a> Twins<'a> {
 
 impl<'a> Importer<'a> {
     fn new(import: &Import, scanner: &Scanner<'a>) -> Result<Self> {
-        let Scanner { job, opened, scope, media, .. } = *scanner;
+        let Scanner {
+            job,
+            opened,
+            scope,
+            media,
+            ..
+        } = *scanner;
         let described = &opened.network.sites[scope.site];
         let media = &media[scope.site];
-        let Some(uploads) =
-            described.uploads.folder.as_ref().and_then(|folder| folder.canonicalize().ok())
+        let Some(uploads) = described
+            .uploads
+            .folder
+            .as_ref()
+            .and_then(|folder| folder.canonicalize().ok())
         else {
             bail!(
                 "media import needs the site's uploads folder, and none was found; give --path or --uploads"
@@ -119,7 +147,11 @@ impl<'a> Importer<'a> {
                 .canonicalize()
                 .with_context(|| format!("cannot read the folder {}", folder.display()))
         };
-        let folders: Vec<_> = import.folders.iter().map(canonical).collect::<Result<_>>()?;
+        let folders: Vec<_> = import
+            .folders
+            .iter()
+            .map(canonical)
+            .collect::<Result<_>>()?;
         let is_wordpress = |folder: &&PathBuf| {
             wrong_folder::holds_wordpress(folder)
                 && folder.canonicalize().is_ok_and(|real| real != uploads)
@@ -129,12 +161,16 @@ impl<'a> Importer<'a> {
                 "{} holds WordPress's own folders, and the pictures of its themes and plugins are no uploads",
                 folder.display()
             );
-            return Err(Mistake::new(cause).meaning(folder.display(), uploads.display()).into());
+            return Err(Mistake::new(cause)
+                .meaning(folder.display(), uploads.display())
+                .into());
         }
         let found = strays::find(&opened.network, described, media, &uploads, &folders)?;
         let is_named = |year: &PathBuf| {
             year.canonicalize().is_ok_and(|year| {
-                folders.iter().any(|folder| year.starts_with(folder) || folder.starts_with(&year))
+                folders
+                    .iter()
+                    .any(|folder| year.starts_with(folder) || folder.starts_with(&year))
             })
         };
         let mut unnamed_years = described.uploads.years_beside();
@@ -152,7 +188,10 @@ impl<'a> Importer<'a> {
     }
 
     fn below_uploads(&self, source: &Path) -> Option<Vec<u8>> {
-        source.strip_prefix(&self.uploads).ok().map(|path| unix::bytes(path).to_vec())
+        source
+            .strip_prefix(&self.uploads)
+            .ok()
+            .map(|path| unix::bytes(path).to_vec())
     }
 
     /// Notes how links name `source`, and the path that they are to name instead.
@@ -163,7 +202,9 @@ impl<'a> Importer<'a> {
         }
         let path = unix::bytes(source);
         let mut tails = memchr::memrchr_iter(b'/', path).map(|slash| &path[slash + 1..]);
-        let Some(dated) = tails.find(|tail| is_dated(tail)) else { return };
+        let Some(dated) = tails.find(|tail| is_dated(tail)) else {
+            return;
+        };
         // A link that wp-content answers with a file of its own means that file.
         let content = self.site.uploads.content_folder.as_ref();
         let served =
@@ -174,8 +215,11 @@ impl<'a> Importer<'a> {
     }
 
     fn outcome(&self, attachment: &Attachment, id: Option<u64>) -> RowOutcome {
-        let (file, source) = (&attachment.files[0], source_of(&attachment.files[0]));
-        let old = self.below_uploads(&source).unwrap_or_else(|| unix::bytes(&source).to_vec());
+        let file = &attachment.files[0];
+        let source = source_of(&attachment.files[0]);
+        let old = self
+            .below_uploads(&source)
+            .unwrap_or_else(|| unix::bytes(&source).to_vec());
         let reason = if file.is_copy {
             "imported as a copy under a clean name"
         } else {
@@ -184,7 +228,10 @@ impl<'a> Importer<'a> {
         let outcome = RowOutcome::about_file(
             Finding::new(NAME, Action::Fixed, reason).showing(&old, file.path.as_bytes()),
         );
-        RowOutcome { post_id: id.unwrap_or(0), ..outcome }
+        RowOutcome {
+            post_id: id.unwrap_or(0),
+            ..outcome
+        }
     }
 
     /// Why the posts table could not hold the attachment.
@@ -205,8 +252,11 @@ impl<'a> Importer<'a> {
         connection: &mut Connection,
         recorder: &mut Recorder,
     ) -> Result<()> {
-        let mut rows: Vec<_> =
-            frame.attachments.iter().map(|attachment| self.outcome(attachment, None)).collect();
+        let mut rows: Vec<_> = frame
+            .attachments
+            .iter()
+            .map(|attachment| self.outcome(attachment, None))
+            .collect();
         let lengths = recorder.report(&rows)?;
         if !self.job.dry_run {
             recorder.sync_reports()?;
@@ -241,13 +291,11 @@ impl<'a> Importer<'a> {
             paths: HashSet::new(),
             slugs: HashSet::new(),
         };
-        let (mut twins, mut renames, mut done) =
-            (Twins::new(self.media, &self.uploads), Renames::default(), HashSet::new());
+        let mut twins = Twins::new(self.media, &self.uploads);
+        let mut renames = Renames::default();
+        let mut done = HashSet::new();
         for year in &self.unnamed_years {
-            recorder.notices.push(format!(
-                "{0} lies outside the uploads folder, and was not searched; `wpmend media import {0}` imports its files.",
-                year.display()
-            ));
+            recorder.notices.push(format!("{0} lies outside the uploads folder, and was not searched; `wpmend media import {0}` imports its files.", year.display()));
         }
         let remember = |attachment: &Attachment, twins: &mut Twins, renames: &mut Renames| {
             twins.by_digest.insert(
@@ -260,11 +308,13 @@ impl<'a> Importer<'a> {
         };
         for extent in recorder.backups.frames.clone() {
             let frame = recorder.backups.frame(extent)?;
-            frame
+            for attachment in frame.attachments.iter() {
+                remember(attachment, &mut twins, &mut renames);
+            }
+            let files = frame
                 .attachments
                 .iter()
-                .for_each(|attachment| remember(attachment, &mut twins, &mut renames));
-            let files = frame.attachments.iter().flat_map(|attachment| &attachment.files);
+                .flat_map(|attachment| &attachment.files);
             done.extend(files.flat_map(|file| [source_of(file), self.uploads.join(&file.path)]));
             if extent.start >= recorder.checkpoint.backups_settled && !frame.attachments.is_empty()
             {
@@ -272,16 +322,24 @@ impl<'a> Importer<'a> {
             }
         }
         // A clean name goes first, so that its badly named twin needs no copy.
-        let mut strays: Vec<&Stray> =
-            self.found.strays.iter().filter(|stray| !done.contains(&stray.source)).collect();
+        let mut strays: Vec<&Stray> = self
+            .found
+            .strays
+            .iter()
+            .filter(|stray| !done.contains(&stray.source))
+            .collect();
         strays.sort_by_cached_key(|stray| planner.in_place(stray).is_none());
         observer.stage("Importing", Some(strays.len() as u64));
 
-        let (mut room, mut passed_over, mut status) =
-            (self.job.limit.unwrap_or(u64::MAX), self.found.passed_over.clone(), Status::Finished);
+        let mut room = self.job.limit.unwrap_or(u64::MAX);
+        let mut passed_over = self.found.passed_over.clone();
+        let mut status = Status::Finished;
         for batch in strays.chunks(self.job.batch_size.min(FILES_A_BATCH)) {
-            let (mut frame, mut skipped) =
-                (Frame { table: self.posts.name.clone(), ..Frame::default() }, Vec::new());
+            let mut frame = Frame {
+                table: self.posts.name.clone(),
+                ..Frame::default()
+            };
+            let mut skipped = Vec::new();
             for stray in batch {
                 let digest = file_digest(&stray.source)?;
                 if let Some(twin) = twins.of(&stray.source, &digest)? {
@@ -290,7 +348,11 @@ impl<'a> Importer<'a> {
                     }
                     *passed_over.entry(DUPLICATE).or_default() += 1;
                 } else if room == 0 || stop.load(Ordering::Relaxed) {
-                    status = if room == 0 { Status::Stopped } else { Status::Interrupted };
+                    status = if room == 0 {
+                        Status::Stopped
+                    } else {
+                        Status::Interrupted
+                    };
                     break;
                 } else {
                     let attachment = planner.plan(connection, stray, digest)?;
@@ -318,11 +380,11 @@ impl<'a> Importer<'a> {
                 break;
             }
         }
-        recorder
-            .checkpoint
-            .tally
-            .left
-            .extend(passed_over.into_iter().map(|(reason, count)| (reason.to_owned(), count)));
+        recorder.checkpoint.tally.left.extend(
+            passed_over
+                .into_iter()
+                .map(|(reason, count)| (reason.to_owned(), count)),
+        );
         Ok((renames, status))
     }
 }

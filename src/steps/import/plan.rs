@@ -59,7 +59,9 @@ impl Planner<'_> {
     fn is_taken(&self, path: &str) -> bool {
         let (folder, name) = split_path(path.as_bytes());
         let has_it = |index: &crate::site::FileIndex| {
-            index.named(&spellings::fold(name)).any(|file| file.folder == folder)
+            index
+                .named(&spellings::fold(name))
+                .any(|file| file.folder == folder)
         };
         self.paths.contains(&spellings::fold(path.as_bytes()))
             || has_it(&self.media.library)
@@ -75,7 +77,9 @@ impl Planner<'_> {
                 .sizes
                 .iter()
                 .map(|(_, (width, height))| format!("{stem}-{width}x{height}{extension}"));
-            std::iter::once(path.clone()).chain(sizes).collect::<Vec<_>>()
+            std::iter::once(path.clone())
+                .chain(sizes)
+                .collect::<Vec<_>>()
         };
         if let Some(path) = self.in_place(stray) {
             return with_sizes(path.to_owned());
@@ -85,20 +89,32 @@ impl Planner<'_> {
             .as_ref()
             .filter(|_| !self.into_current)
             .and_then(|path| str::from_utf8(split_path(path).0).ok());
-        let folder =
-            own_folder.unwrap_or(if self.site.option("uploads_use_yearmonth_folders") == "0" {
+        let folder = own_folder.unwrap_or(
+            if self.site.option("uploads_use_yearmonth_folders") == "0" {
                 ""
             } else {
                 month
-            });
+            },
+        );
         let name = sanitize(&stray.name, self.locale());
         let (stem, extension) = split_extension(&name);
         let numbered = (0..).map(|number| {
-            if number == 0 { name.clone() } else { format!("{stem}-{number}{extension}") }
+            if number == 0 {
+                name.clone()
+            } else {
+                format!("{stem}-{number}{extension}")
+            }
         });
-        let mut candidates = numbered
-            .map(|name| with_sizes(format!("{folder}/{name}").trim_start_matches('/').to_owned()));
-        candidates.find(|paths| !paths.iter().any(|path| self.is_taken(path))).unwrap_or_default()
+        let mut candidates = numbered.map(|name| {
+            with_sizes(
+                format!("{folder}/{name}")
+                    .trim_start_matches('/')
+                    .to_owned(),
+            )
+        });
+        candidates
+            .find(|paths| !paths.iter().any(|path| self.is_taken(path)))
+            .unwrap_or_default()
     }
 
     fn free_slug(&mut self, connection: &mut Connection, title: &str) -> Result<String> {
@@ -107,7 +123,11 @@ impl Planner<'_> {
             .unwrap_or_else(|| "attachment".into());
         let mut number = 1;
         loop {
-            let slug = if number == 1 { stem.clone() } else { format!("{stem}-{number}") };
+            let slug = if number == 1 {
+                stem.clone()
+            } else {
+                format!("{stem}-{number}")
+            };
             let is_reserved =
                 ["feed", "rdf", "rss", "rss2", "atom", "embed"].contains(&slug.as_str());
             if !is_reserved
@@ -155,34 +175,36 @@ impl Planner<'_> {
 
     fn metadata(&self, stray: &Stray, paths: &[String], mime_type: &str) -> Result<String> {
         let filesize = stray.source.metadata()?.len();
-        let serialized =
-            match imagesize::size(&stray.source).ok().filter(|_| mime_type.starts_with("image/")) {
-                Some(image) => {
-                    let mut sizes = BTreeMap::new();
-                    for (&(_, (width, height)), path) in stray.sizes.iter().zip(&paths[1..]) {
-                        let name = Some(self.size_name((width, height)))
-                            .filter(|name| !sizes.contains_key(name))
-                            .unwrap_or_else(|| format!("{width}x{height}"));
-                        sizes.insert(
-                            name,
-                            SizeMetadata {
-                                file: path.rsplit('/').next().unwrap_or(path),
-                                width,
-                                height,
-                                mime_type,
-                            },
-                        );
-                    }
-                    serde_php::to_vec(&ImageMetadata {
-                        width: image.width,
-                        height: image.height,
-                        file: &paths[0],
-                        filesize,
-                        sizes,
-                    })?
+        let serialized = match imagesize::size(&stray.source)
+            .ok()
+            .filter(|_| mime_type.starts_with("image/"))
+        {
+            Some(image) => {
+                let mut sizes = BTreeMap::new();
+                for (&(_, (width, height)), path) in stray.sizes.iter().zip(&paths[1..]) {
+                    let name = Some(self.size_name((width, height)))
+                        .filter(|name| !sizes.contains_key(name))
+                        .unwrap_or_else(|| format!("{width}x{height}"));
+                    sizes.insert(
+                        name,
+                        SizeMetadata {
+                            file: path.rsplit('/').next().unwrap_or(path),
+                            width,
+                            height,
+                            mime_type,
+                        },
+                    );
                 }
-                None => serde_php::to_vec(&BTreeMap::from([("filesize", filesize)]))?,
-            };
+                serde_php::to_vec(&ImageMetadata {
+                    width: image.width,
+                    height: image.height,
+                    file: &paths[0],
+                    filesize,
+                    sizes,
+                })?
+            }
+            None => serde_php::to_vec(&BTreeMap::from([("filesize", filesize)]))?,
+        };
         Ok(String::from_utf8(serialized)?)
     }
 
@@ -197,7 +219,8 @@ impl Planner<'_> {
             self.site.option("gmt_offset").parse().unwrap_or(0.0),
         );
         let paths = self.paths(stray, &local[..7].replace('-', "/"));
-        self.paths.extend(paths.iter().map(|path| spellings::fold(path.as_bytes())));
+        self.paths
+            .extend(paths.iter().map(|path| spellings::fold(path.as_bytes())));
         let (stem, extension) = split_extension(stray.name.trim_end());
         let title = stem
             .split_whitespace()
@@ -212,9 +235,13 @@ impl Planner<'_> {
             .address
             .as_ref()
             .context("the site's address is unknown; give --home")?;
-        let (guid, slug) = (format!("{address}/{}", paths[0]), self.free_slug(connection, &title)?);
-        let comments =
-            if self.site.option("default_comment_status") == "closed" { "closed" } else { "open" };
+        let guid = format!("{address}/{}", paths[0]);
+        let slug = self.free_slug(connection, &title)?;
+        let comments = if self.site.option("default_comment_status") == "closed" {
+            "closed"
+        } else {
+            "open"
+        };
         let post = [
             ("post_name", &slug[..]),
             ("post_type", "attachment"),
@@ -238,7 +265,10 @@ impl Planner<'_> {
         ];
         let meta = vec![
             ("_wp_attached_file".into(), paths[0].clone()),
-            ("_wp_attachment_metadata".into(), self.metadata(stray, &paths, mime_type)?),
+            (
+                "_wp_attachment_metadata".into(),
+                self.metadata(stray, &paths, mime_type)?,
+            ),
         ];
         let sources = std::iter::once(Ok((&stray.source, digest))).chain(
             stray
@@ -268,8 +298,12 @@ impl Planner<'_> {
                 .context("the uploads folder's path is not UTF-8")?
                 .to_owned(),
             files: files.collect::<Result<_>>()?,
-            new_folders: new_folders.map(|folder| folder.display().to_string()).collect(),
-            post: post.map(|(name, value)| (name.to_owned(), value.to_owned())).to_vec(),
+            new_folders: new_folders
+                .map(|folder| folder.display().to_string())
+                .collect(),
+            post: post
+                .map(|(name, value)| (name.to_owned(), value.to_owned()))
+                .to_vec(),
             meta_table: format!("{}postmeta", self.site.prefix),
             meta,
         })

@@ -2,6 +2,7 @@
 
 use anyhow::{Result, bail};
 
+use super::Extent;
 use super::chunks::Chunk;
 use super::parser::Parser;
 use super::schema::Schema;
@@ -23,7 +24,8 @@ pub struct Batcher {
 }
 
 impl Batcher {
-    pub fn new(schema: Schema, is_head: bool) -> Self {
+    pub(super) fn new(schema: Schema, extent: Extent) -> Self {
+        let is_head = extent == Extent::Head;
         Self {
             parser: Parser::new(schema),
             unfinished: Vec::new(),
@@ -44,9 +46,12 @@ impl Batcher {
             return Ok(None);
         }
         let mut batch = Batch::default();
-        batch.cells.reserve(self.cells_before + self.cells_before / 8);
+        batch
+            .cells
+            .reserve(self.cells_before + self.cells_before / 8);
         let used =
-            self.parser.parse(&self.unfinished, chunk.is_last && !self.is_head, &mut batch)?;
+            self.parser
+                .parse(&self.unfinished, chunk.is_last && !self.is_head, &mut batch)?;
         let left = self.unfinished.len() - used;
         if left > MAX_ROW_BYTES {
             bail!(
@@ -54,10 +59,14 @@ impl Batcher {
                 self.parser.place(0)
             );
         }
-        (self.retry_at, self.cells_before) = ((2 * left).min(MAX_ROW_BYTES + 1), batch.cells.len());
+        self.retry_at = (2 * left).min(MAX_ROW_BYTES + 1);
+        self.cells_before = batch.cells.len();
         Ok((used > 0).then(|| {
             let rest = self.unfinished.split_off(used);
-            Batch { bytes: std::mem::replace(&mut self.unfinished, rest), ..batch }
+            Batch {
+                bytes: std::mem::replace(&mut self.unfinished, rest),
+                ..batch
+            }
         }))
     }
 }
@@ -76,16 +85,27 @@ mod tests {
 
     /// Every cell's value, after checking that the batches add up to the dump.
     fn cells<'a>(pieces: impl Iterator<Item = &'a [u8]>) -> Vec<String> {
-        let (mut batcher, mut bytes, mut cells) =
-            (Batcher::new(Schema::default(), false), Vec::new(), Vec::new());
-        let chunks = pieces.map(|piece| Chunk { bytes: piece.to_vec(), is_last: false });
-        for chunk in chunks.chain([Chunk { bytes: Vec::new(), is_last: true }]) {
-            let Some(batch) = batcher.add(chunk).unwrap() else { continue };
+        let mut batcher = Batcher::new(Schema::default(), Extent::Whole);
+        let mut bytes = Vec::new();
+        let mut cells = Vec::new();
+        let chunks = pieces.map(|piece| Chunk {
+            bytes: piece.to_vec(),
+            is_last: false,
+        });
+        for chunk in chunks.chain([Chunk {
+            bytes: Vec::new(),
+            is_last: true,
+        }]) {
+            let Some(batch) = batcher.add(chunk).unwrap() else {
+                continue;
+            };
             bytes.extend_from_slice(&batch.bytes);
             for row in batch.rows() {
                 let values = (0..row.table.columns.len()).map(|column| row.cell(column));
                 cells.extend(values.map(|value| {
-                    value.map_or("NULL".into(), |value| String::from_utf8_lossy(&value).into())
+                    value.map_or("NULL".into(), |value| {
+                        String::from_utf8_lossy(&value).into()
+                    })
                 }));
             }
         }
@@ -95,11 +115,28 @@ mod tests {
 
     #[test]
     fn rows_are_the_same_wherever_the_chunks_end() {
-        let expected =
-            ["1", "x'y'),(\\", "-2.5", "NULL", "3", "AB", "4", "q\"", "5", "", "v", "6", "\\"];
+        let expected = [
+            "1",
+            "x'y'),(\\",
+            "-2.5",
+            "NULL",
+            "3",
+            "AB",
+            "4",
+            "q\"",
+            "5",
+            "",
+            "v",
+            "6",
+            "\\",
+        ];
         let dump = DUMP.as_bytes();
         for at in 1..=dump.len() {
-            assert_eq!(cells([&dump[..at], &dump[at..]].into_iter()), expected, "cut at {at}");
+            assert_eq!(
+                cells([&dump[..at], &dump[at..]].into_iter()),
+                expected,
+                "cut at {at}"
+            );
             assert_eq!(cells(dump.chunks(at)), expected, "chunks of {at}");
         }
     }

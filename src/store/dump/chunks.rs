@@ -21,7 +21,10 @@ pub struct Chunks<'a> {
 
 impl<'a> Chunks<'a> {
     pub fn new(fill: Filler<'a>) -> Self {
-        Self { fill: Some(fill), rest: Vec::new() }
+        Self {
+            fill: Some(fill),
+            rest: Vec::new(),
+        }
     }
 }
 
@@ -29,9 +32,14 @@ impl<'a> Chunks<'a> {
 /// parser a copy.
 fn likely_row_end(bytes: &[u8]) -> Option<usize> {
     let ends_row = |&at: &usize| {
-        matches!(bytes[at + 1..], [b',', b'(' | b'\n' | b'\r', ..] | [b';', b'\n' | b'\r', ..])
+        matches!(
+            bytes[at + 1..],
+            [b',', b'(' | b'\n' | b'\r', ..] | [b';', b'\n' | b'\r', ..]
+        )
     };
-    memchr::memrchr_iter(b')', bytes).find(ends_row).map(|at| at + 2)
+    memchr::memrchr_iter(b')', bytes)
+        .find(ends_row)
+        .map(|at| at + 2)
 }
 
 impl Iterator for Chunks<'_> {
@@ -46,7 +54,10 @@ impl Iterator for Chunks<'_> {
                 self.rest.extend(bytes.drain(end..));
             }
             self.fill = has_more.then_some(fill);
-            Chunk { bytes, is_last: !has_more }
+            Chunk {
+                bytes,
+                is_last: !has_more,
+            }
         }))
     }
 }

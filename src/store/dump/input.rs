@@ -39,8 +39,11 @@ enum Content {
 impl Input {
     pub fn open(path: &Path, may_stream: bool) -> Result<Self> {
         let is_stdin = path == Path::new("-");
-        let name =
-            if is_stdin { "on standard input".to_owned() } else { path.display().to_string() };
+        let name = if is_stdin {
+            "on standard input".to_owned()
+        } else {
+            path.display().to_string()
+        };
         let open = || {
             let mut pipe: Reader = if is_stdin {
                 Box::new(io::stdin())
@@ -55,9 +58,13 @@ impl Input {
                 }
             };
             if may_stream {
-                let (mut rest, mut head) = (unpack(pipe)?, Vec::new());
+                let mut rest = unpack(pipe)?;
+                let mut head = Vec::new();
                 let has_more = fill(&mut rest, FIRST_READ_AHEAD, &mut head)?;
-                return Ok(Content::Stream { head, rest: has_more.then(|| Mutex::new(rest)) });
+                return Ok(Content::Stream {
+                    head,
+                    rest: has_more.then(|| Mutex::new(rest)),
+                });
             }
             let mut copy = tempfile::tempfile().context("cannot create a temporary file")?;
             io::copy(&mut pipe, &mut copy).context("cannot copy it to a temporary file")?;
@@ -77,7 +84,9 @@ impl Input {
 
     /// Reads more of a stream. False if there is no more, or no more room.
     pub fn read_ahead(&mut self) -> Result<bool> {
-        let Content::Stream { head, rest } = &mut self.content else { return Ok(false) };
+        let Content::Stream { head, rest } = &mut self.content else {
+            return Ok(false);
+        };
         let Some(pipe) = rest.as_mut().filter(|_| head.len() < MAX_READ_AHEAD) else {
             return Ok(false);
         };
@@ -91,19 +100,28 @@ impl Input {
     pub fn filler(&self, head_only: bool) -> Result<Filler<'_>> {
         let mut reader: Box<dyn Read + Send> = match &self.content {
             Content::File(file) => {
-                let mut start = FromStart { file: file.clone(), at: 0 };
-                let (unpacked, mut magic) = (unpack(Box::new(start.clone()))?, [0; 2]);
+                let mut start = FromStart {
+                    file: file.clone(),
+                    at: 0,
+                };
+                let unpacked = unpack(Box::new(start.clone()))?;
+                let mut magic = [0; 2];
                 if unix::read_at(file, &mut magic, 0)? == 2 && magic != GZIP {
                     return Ok(Box::new(move |count, bytes| Ok(start.fill(count, bytes)?)));
                 }
                 unpacked
             }
-            Content::Stream { head, rest: Some(rest) } if !head_only => {
+            Content::Stream {
+                head,
+                rest: Some(rest),
+            } if !head_only => {
                 Box::new(head.chain(std::mem::replace(&mut *lock(rest), Box::new(io::empty()))))
             }
             Content::Stream { head, .. } => Box::new(&head[..]),
         };
-        Ok(Box::new(move |count, bytes| fill(&mut reader, count, bytes)))
+        Ok(Box::new(move |count, bytes| {
+            fill(&mut reader, count, bytes)
+        }))
     }
 }
 
@@ -132,7 +150,8 @@ impl Read for FromStart {
 
 /// Appends `count` bytes. False if the input ended first.
 fn fill(reader: &mut dyn Read, count: usize, bytes: &mut Vec<u8>) -> Result<bool> {
-    let (mut filled, end) = (bytes.len(), bytes.len() + count);
+    let mut filled = bytes.len();
+    let end = bytes.len() + count;
     bytes.resize(end, 0);
     while filled < end {
         match reader.read(&mut bytes[filled..]) {
@@ -168,7 +187,10 @@ fn unpack(mut reader: Reader) -> Result<Reader> {
 }
 
 fn refusal(start: &[u8]) -> Option<&'static str> {
-    let text = start.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(start).trim_ascii_start();
+    let text = start
+        .strip_prefix(b"\xEF\xBB\xBF")
+        .unwrap_or(start)
+        .trim_ascii_start();
     Some(match start {
         [] => "it is empty",
         [0xFF, 0xFE, ..]

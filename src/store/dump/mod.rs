@@ -47,11 +47,17 @@ impl Dump {
     pub fn open(path: &Path, queries: &[&'static Query], stream: Option<IsEnough>) -> Result<Self> {
         let mut input = Input::open(path, stream.is_some())?;
         loop {
-            let (mut batcher, mut row_cache, mut size) =
-                (Batcher::new(Schema::default(), input.is_stream()), RowCache::default(), 0);
+            let extent = if input.is_stream() {
+                Extent::Head
+            } else {
+                Extent::Whole
+            };
+            let mut batcher = Batcher::new(Schema::default(), extent);
+            let mut row_cache = RowCache::default();
+            let mut size = 0;
             // One chunk is read while the one before it is parsed.
             pipeline::in_turns(
-                chunks(&input, true)?,
+                chunks(&input, Extent::Head)?,
                 |chunk| Ok(Some(chunk)),
                 |chunk| {
                     if let Some(batch) = chunk
@@ -71,7 +77,14 @@ impl Dump {
             let (schema, notices) = batcher.parser.finish();
             let tables = schema.tables();
             if stream.is_none_or(|is_enough| is_enough(&tables)) || !input.read_ahead()? {
-                return Ok(Self { input, schema, tables, row_cache, notices, size });
+                return Ok(Self {
+                    input,
+                    schema,
+                    tables,
+                    row_cache,
+                    notices,
+                    size,
+                });
             }
         }
     }
@@ -82,12 +95,14 @@ impl Dump {
 
     /// The dump from its start, every byte in one batch.
     fn batches(&self) -> Result<impl Iterator<Item = Result<Batch>> + Send> {
-        let mut batcher = Batcher::new(self.schema.clone(), false);
-        Ok(chunks(&self.input, false)?.filter_map(move |chunk| {
-            chunk
-                .and_then(|chunk| batcher.add(chunk).with_context(|| self.input.failure()))
-                .transpose()
-        }))
+        let mut batcher = Batcher::new(self.schema.clone(), Extent::Whole);
+        Ok(
+            chunks(&self.input, Extent::Whole)?.filter_map(move |chunk| {
+                chunk
+                    .and_then(|chunk| batcher.add(chunk).with_context(|| self.input.failure()))
+                    .transpose()
+            }),
+        )
     }
 }
 
@@ -120,7 +135,10 @@ impl Store for Dump {
     ) -> Result<bool> {
         (reading.start)(self.is_whole().then_some(self.size));
         let work = |batch: Batch| {
-            let table = batch.segments.last().map_or("", |segment| &segment.table.name);
+            let table = batch
+                .segments
+                .last()
+                .map_or("", |segment| &segment.table.name);
             (reading.advance)(table, batch.bytes.len() as u64);
             work(batch)
         };
@@ -161,7 +179,16 @@ impl Store for Dump {
     }
 }
 
-fn chunks(input: &Input, head_only: bool) -> Result<impl Iterator<Item = Result<Chunk>> + Send> {
-    let filler = input.filler(head_only).with_context(|| input.failure())?;
+/// How much of a dump is read.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Extent {
+    Head,
+    Whole,
+}
+
+fn chunks(input: &Input, extent: Extent) -> Result<impl Iterator<Item = Result<Chunk>> + Send> {
+    let filler = input
+        .filler(extent == Extent::Head)
+        .with_context(|| input.failure())?;
     Ok(Chunks::new(filler).map(|chunk| chunk.with_context(|| input.failure())))
 }

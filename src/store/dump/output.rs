@@ -48,9 +48,16 @@ impl Draft {
             }
             fs::remove_file(&path)?;
         }
-        let file = crate::unix::private_file().write(true).create_new(true).open(&path)?;
+        let file = crate::unix::private_file()
+            .write(true)
+            .create_new(true)
+            .open(&path)?;
         let _ = file.try_lock();
-        Ok(Self { path, file, early: EarlySync::default() })
+        Ok(Self {
+            path,
+            file,
+            early: EarlySync::default(),
+        })
     }
 
     fn finish(&mut self, path: &Path) -> io::Result<()> {
@@ -74,14 +81,19 @@ impl Output {
         };
         let (sink, draft) = open().with_context(|| failure(path))?;
         let sink = BufWriter::with_capacity(128 << 10, sink);
-        let is_gzip =
-            path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
+        let is_gzip = path
+            .extension()
+            .is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
         let writer = if is_gzip {
             Writer::Gzip(Box::new(GzEncoder::new(sink, Compression::default())))
         } else {
             Writer::Plain(sink)
         };
-        Ok(Self { path: path.to_owned(), writer, draft })
+        Ok(Self {
+            path: path.to_owned(),
+            writer,
+            draft,
+        })
     }
 
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
@@ -94,7 +106,8 @@ impl Output {
         bytes: &[u8],
         edits: impl Iterator<Item = (std::ops::Range<usize>, &'a [u8])>,
     ) -> Result<()> {
-        let (mut parts, mut copied) = (Vec::new(), 0);
+        let mut parts = Vec::new();
+        let mut copied = 0;
         for (span, new) in edits {
             parts.extend([&bytes[copied..span.start], new].map(IoSlice::new));
             copied = span.end;
@@ -111,7 +124,11 @@ impl Output {
     }
 
     pub fn finish(self) -> Result<()> {
-        let Self { path, writer, mut draft } = self;
+        let Self {
+            path,
+            writer,
+            mut draft,
+        } = self;
         let sink = match writer {
             Writer::Plain(sink) => Ok(sink),
             Writer::Gzip(encoder) => encoder.finish(),

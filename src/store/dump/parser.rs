@@ -77,7 +77,10 @@ impl Parser {
             }
         }
         if is_last && (at < bytes.len() || self.expecting != Expecting::Statement) {
-            bail!("it is cut off in a statement ({}); export or copy it again", self.place(at));
+            bail!(
+                "it is cut off in a statement ({}); export or copy it again",
+                self.place(at)
+            );
         }
         if is_last && let Some(table) = &self.locked_table {
             bail!("it is cut off: {table} is locked and never unlocked; export or copy it again");
@@ -126,7 +129,12 @@ impl Parser {
             return Ok(None);
         };
         let cells = first..batch.cells.len();
-        let Insert { name, columns, table, .. } = &mut self.insert;
+        let Insert {
+            name,
+            columns,
+            table,
+            ..
+        } = &mut self.insert;
         let table = match table {
             Some(table) if table.columns.len() == cells.len() => table,
             _ => table.insert(Arc::new(self.schema.inserted(
@@ -138,9 +146,11 @@ impl Parser {
         };
         match batch.segments.last_mut() {
             Some(segment) if Arc::ptr_eq(&segment.table, table) => segment.cells.end = cells.end,
-            _ => {
-                batch.segments.push(Segment { table: table.clone(), dialect: self.dialect, cells })
-            }
+            _ => batch.segments.push(Segment {
+                table: table.clone(),
+                dialect: self.dialect,
+                cells,
+            }),
         }
         self.expecting = Expecting::RowEnd;
         Ok(Some(end))
@@ -156,7 +166,9 @@ impl Parser {
             return Ok(Some(lexer.at + 1));
         }
         let next = lexer.peek();
-        let Some(end) = lexer.skip_statement(b";") else { return Ok(None) };
+        let Some(end) = lexer.skip_statement(b";") else {
+            return Ok(None);
+        };
         if !next.is_some_and(|next| next == Token::Sign(b';') || next.is_any(&["on", "as"])) {
             bail!(
                 "a row is followed by neither a comma nor a semicolon, so the dump is damaged or cut off"
@@ -182,7 +194,11 @@ impl Parser {
             self.expecting = Expecting::Row;
             return Ok(Some(start + self.insert.head.len()));
         }
-        let line = || rest.find_byte(b'\n').map(|end| &rest[..end]).or(is_last.then_some(rest));
+        let line = || {
+            rest.find_byte(b'\n')
+                .map(|end| &rest[..end])
+                .or(is_last.then_some(rest))
+        };
         if rest.starts_with(b"--") || rest.starts_with(b"#") {
             let Some(line) = line() else { return Ok(None) };
             let is_header =
@@ -207,7 +223,11 @@ impl Parser {
         let mut lexer = Lexer::new(bytes, start, self.dialect);
         if lexer.peek().is_some_and(|token| token.is("delimiter")) {
             let Some(line) = line() else { return Ok(None) };
-            self.delimiter = line.fields().nth(1).context("DELIMITER has no argument")?.to_vec();
+            self.delimiter = line
+                .fields()
+                .nth(1)
+                .context("DELIMITER has no argument")?
+                .to_vec();
             self.insert = Insert::default();
             return Ok(Some(start + line.len()));
         }
@@ -250,7 +270,11 @@ impl Parser {
         lexer.take_any(&["insert", "replace"]).then_some(())?;
         while lexer.take_any(MODIFIERS) {}
         let name = self.name(&mut lexer)?;
-        let columns = if lexer.take_sign(b'(') { Some(column_list(&mut lexer)?) } else { None };
+        let columns = if lexer.take_sign(b'(') {
+            Some(column_list(&mut lexer)?)
+        } else {
+            None
+        };
         (lexer.take_any(&["values", "value"]) && lexer.at < bytes.len()).then_some(())?;
         // `VALUE` is the start of `VALUES`, so it cannot be known again by its bytes.
         let head = Some(&bytes[start..lexer.at])
@@ -262,7 +286,12 @@ impl Parser {
             .table
             .take()
             .filter(|_| self.insert.name == name && self.insert.columns == columns);
-        self.insert = Insert { head, name, columns, table };
+        self.insert = Insert {
+            head,
+            name,
+            columns,
+            table,
+        };
         Some(lexer.at)
     }
 
@@ -297,7 +326,13 @@ impl Parser {
             while lexer.take_any(&["if", "not", "exists"]) {}
             let name = self.name(&mut lexer)?;
             if kind.is("view") {
-                self.schema.define(name, Table { is_view: true, ..Table::default() });
+                self.schema.define(
+                    name,
+                    Table {
+                        is_view: true,
+                        ..Table::default()
+                    },
+                );
             } else if kind.is("table") {
                 let table = definition::create(&name.1, lexer)?;
                 self.schema.define(name, table);
@@ -328,7 +363,10 @@ impl Parser {
         }
         while let Some(token) = lexer.next() {
             if token.is("sql_mode") && lexer.take_sign(b'=') {
-                let mode = lexer.next().and_then(|token| token.name()).unwrap_or_default();
+                let mode = lexer
+                    .next()
+                    .and_then(|token| token.name())
+                    .unwrap_or_default();
                 self.dialect.no_backslash_escapes =
                     mode.to_ascii_uppercase().contains("NO_BACKSLASH_ESCAPES");
             }

@@ -34,7 +34,11 @@ pub fn read(bytes: &[u8], mut at: usize, dialect: Dialect, cells: &mut Vec<Cell>
         if !matches!(bytes.get(at)?, b',' | b')') {
             (start, end, form, at) = read_expression(bytes, start, dialect)?;
         }
-        cells.push(Cell { start: start as u32, end: end as u32, form });
+        cells.push(Cell {
+            start: start as u32,
+            end: end as u32,
+            form,
+        });
         if bytes[at] == b')' {
             return Some(at + 1);
         }
@@ -50,7 +54,9 @@ fn read_expression(
 ) -> Option<(usize, usize, Form, usize)> {
     let mut lexer = Lexer::new(bytes, from, dialect);
     lexer.skip_blank();
-    let (start, mut end, mut depth) = (lexer.at, lexer.at, 0);
+    let start = lexer.at;
+    let mut end = lexer.at;
+    let mut depth = 0;
     loop {
         match lexer.next()? {
             Token::Sign(b',' | b')') if depth == 0 => break,
@@ -63,7 +69,10 @@ fn read_expression(
     let source = &bytes[start..end];
     let form = if source.eq_ignore_ascii_case(b"null") {
         Form::Null
-    } else if source.iter().all(|byte| byte.is_ascii_digit() || b"+-.eE".contains(byte)) {
+    } else if source
+        .iter()
+        .all(|byte| byte.is_ascii_digit() || b"+-.eE".contains(byte))
+    {
         Form::Plain
     } else {
         Form::Expression

@@ -18,7 +18,10 @@ static CORE_TABLES: LazyLock<Vec<Table>> = LazyLock::new(|| {
         let mut lexer = Lexer::new(statement.as_bytes(), 0, Dialect::default());
         definition::create(&lexer.nth(2)?.name()?, lexer)
     };
-    include_str!("../../../sql/core-tables.sql").split(';').filter_map(read).collect()
+    include_str!("../../../sql/core-tables.sql")
+        .split(';')
+        .filter_map(read)
+        .collect()
 });
 
 #[derive(Clone, Default)]
@@ -35,10 +38,17 @@ impl Schema {
 
     pub fn define(&mut self, name: Name, mut table: Table) {
         let names = |table: &Table| {
-            table.columns.iter().map(|column| column.name.clone()).collect::<Vec<_>>()
+            table
+                .columns
+                .iter()
+                .map(|column| column.name.clone())
+                .collect::<Vec<_>>()
         };
         // The survey has seen the keys that an ALTER adds after the rows.
-        if self.tables.get(&name).is_none_or(|known| table.is_view || names(known) != names(&table))
+        if self
+            .tables
+            .get(&name)
+            .is_none_or(|known| table.is_view || names(known) != names(&table))
         {
             (table.database, table.name) = name.clone();
             self.tables.insert(name, Arc::new(table));
@@ -71,13 +81,21 @@ impl Schema {
             |column| !column.is_invisible && !column.is_generated,
         ];
         let columns_for = |is_filled: fn(&Column) -> bool| -> Vec<usize> {
-            (0..table.columns.len()).filter(|&index| is_filled(&table.columns[index])).collect()
+            (0..table.columns.len())
+                .filter(|&index| is_filled(&table.columns[index]))
+                .collect()
         };
-        let filled = filters.into_iter().map(columns_for).find(|columns| columns.len() == width);
+        let filled = filters
+            .into_iter()
+            .map(columns_for)
+            .find(|columns| columns.len() == width);
         if let Some(listed) = listed {
             let mut position = |name: &String| {
                 table.column(name).unwrap_or_else(|| {
-                    table.columns.push(Column { name: name.clone(), ..Column::default() });
+                    table.columns.push(Column {
+                        name: name.clone(),
+                        ..Column::default()
+                    });
                     table.columns.len() - 1
                 })
             };
@@ -87,15 +105,18 @@ impl Schema {
             table = table.project(&filled);
         }
         if width != table.columns.len() {
-            bail!("a row has {width} values for {} columns", table.columns.len());
+            bail!(
+                "a row has {width} values for {} columns",
+                table.columns.len()
+            );
         }
         if names == Names::Latin1 {
             // Nothing else can be written into this file.
-            table
-                .columns
-                .iter_mut()
-                .filter(|column| column.kind == Kind::Text)
-                .for_each(|column| column.charset = Charset::Latin1);
+            for column in &mut table.columns {
+                if column.kind == Kind::Text {
+                    column.charset = Charset::Latin1;
+                }
+            }
         }
         Ok(table)
     }
@@ -107,21 +128,31 @@ impl Schema {
             });
             name.ends_with(&core.name) && same_columns
         };
-        CORE_TABLES.iter().filter(fits).max_by_key(|core| core.name.len()).cloned().unwrap_or_else(
-            || {
+        CORE_TABLES
+            .iter()
+            .filter(fits)
+            .max_by_key(|core| core.name.len())
+            .cloned()
+            .unwrap_or_else(|| {
                 self.undefined.push(name.to_owned());
                 let names = listed.map_or_else(
-                    || (1..=width).map(|number| format!("column_{number}")).collect(),
+                    || {
+                        (1..=width)
+                            .map(|number| format!("column_{number}"))
+                            .collect()
+                    },
                     <[_]>::to_vec,
                 );
                 Table {
                     columns: names
                         .into_iter()
-                        .map(|name| Column { name, ..Column::default() })
+                        .map(|name| Column {
+                            name,
+                            ..Column::default()
+                        })
                         .collect(),
                     ..Table::default()
                 }
-            },
-        )
+            })
     }
 }

@@ -36,7 +36,11 @@ pub struct Identity {
 
 impl std::fmt::Display for Identity {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        write!(out, "{} on {} ({})", self.name, self.server, self.data_folder)
+        write!(
+            out,
+            "{} on {} ({})",
+            self.name, self.server, self.data_folder
+        )
     }
 }
 
@@ -53,7 +57,9 @@ impl Cells {
 
     /// About what it takes in memory.
     fn size(&self) -> usize {
-        self.iter().map(|cell| size_of::<Value>() + cell.map_or(0, <[u8]>::len)).sum()
+        self.iter()
+            .map(|cell| size_of::<Value>() + cell.map_or(0, <[u8]>::len))
+            .sum()
     }
 
     fn texts(&self) -> Vec<String> {
@@ -65,7 +71,9 @@ impl Cells {
 
 impl Connection {
     pub fn open(login: &Login) -> Result<Self> {
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build()?;
         let session = Some(handshake::connect(&runtime, login)?);
         let mut connection = Self {
             runtime,
@@ -83,12 +91,21 @@ impl Connection {
                 return Err(failure.into());
             }
         }
-        let facts = connection.texts(include_str!("../../../sql/server.sql"))?.concat();
-        let [name, server, data_folder, max_packet, version, lower_case] =
-            facts.try_into().ok().context("the server did not describe itself")?;
-        connection.max_packet =
-            max_packet.parse().context("the server's max_allowed_packet is not a number")?;
-        connection.identity = Identity { name, server, data_folder };
+        let facts = connection
+            .texts(include_str!("../../../sql/server.sql"))?
+            .concat();
+        let [name, server, data_folder, max_packet, version, lower_case] = facts
+            .try_into()
+            .ok()
+            .context("the server did not describe itself")?;
+        connection.max_packet = max_packet
+            .parse()
+            .context("the server's max_allowed_packet is not a number")?;
+        connection.identity = Identity {
+            name,
+            server,
+            data_folder,
+        };
         connection.version = version;
         connection.folds_table_names = lower_case != "0";
         Ok(connection)
@@ -106,7 +123,14 @@ impl Connection {
         sql: &[u8],
         mut visit: impl FnMut(Cells) -> bool,
     ) -> Result<bool, Failure> {
-        let Self { runtime, session: Some(session), .. } = self else { return Ok(false) };
+        let Self {
+            runtime,
+            session: Some(session),
+            ..
+        } = self
+        else {
+            return Ok(false);
+        };
         let mut result = runtime.block_on(session.query_iter(sql))?;
         loop {
             let group = runtime.block_on(next_group(&mut result))?;
@@ -130,7 +154,14 @@ impl Connection {
 
     /// Runs a statement, and returns how many rows it matched.
     pub(super) fn execute(&mut self, sql: &[u8]) -> Result<u64, Failure> {
-        let Self { runtime, session: Some(session), .. } = self else { return Ok(0) };
+        let Self {
+            runtime,
+            session: Some(session),
+            ..
+        } = self
+        else {
+            return Ok(0);
+        };
         runtime.block_on(session.query_drop(sql))?;
         Ok(session.affected_rows())
     }

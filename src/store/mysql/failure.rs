@@ -18,11 +18,18 @@ pub struct Failure {
 
 impl Failure {
     pub fn of_client(message: String) -> Self {
-        Self { code: None, state: String::new(), message }
+        Self {
+            code: None,
+            state: String::new(),
+            message,
+        }
     }
 
     pub fn is_transient(&self) -> bool {
-        matches!(self.code, Some(LOCK_TIMEOUT | DEADLOCK | CHANGED_SINCE_READ))
+        matches!(
+            self.code,
+            Some(LOCK_TIMEOUT | DEADLOCK | CHANGED_SINCE_READ)
+        )
     }
 
     pub fn is_read_only(&self) -> bool {
@@ -35,14 +42,21 @@ impl Failure {
 
     /// Bad data, a broken constraint, a trigger's SIGNAL; then MySQL's codes that lack a state.
     pub fn is_about_data(&self) -> bool {
-        ["01", "22", "23", "45"].iter().any(|class| self.state.starts_with(class))
-            || matches!(self.code, Some(1118 | 1300 | 1366 | 1644 | 3819 | 3854 | 3988))
+        ["01", "22", "23", "45"]
+            .iter()
+            .any(|class| self.state.starts_with(class))
+            || matches!(
+                self.code,
+                Some(1118 | 1300 | 1366 | 1644 | 3819 | 3854 | 3988)
+            )
     }
 }
 
 /// Whether the transaction can be tried again.
 pub fn is_transient(error: &anyhow::Error) -> bool {
-    error.downcast_ref::<Failure>().is_some_and(Failure::is_transient)
+    error
+        .downcast_ref::<Failure>()
+        .is_some_and(Failure::is_transient)
 }
 
 impl std::error::Error for Failure {}
@@ -51,7 +65,11 @@ impl std::fmt::Display for Failure {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
         match self.code {
             Some(code) => write!(out, "{} (server error {code})", self.message),
-            None => write!(out, "the connection to the database failed: {}", self.message),
+            None => write!(
+                out,
+                "the connection to the database failed: {}",
+                self.message
+            ),
         }
     }
 }
@@ -59,9 +77,11 @@ impl std::fmt::Display for Failure {
 impl From<mysql_async::Error> for Failure {
     fn from(error: mysql_async::Error) -> Self {
         match error {
-            mysql_async::Error::Server(error) => {
-                Self { code: Some(error.code), state: error.state, message: error.message }
-            }
+            mysql_async::Error::Server(error) => Self {
+                code: Some(error.code),
+                state: error.state,
+                message: error.message,
+            },
             other => Self::of_client(anyhow!(other).root_cause().to_string()),
         }
     }

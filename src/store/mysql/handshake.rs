@@ -22,9 +22,10 @@ pub fn connect(runtime: &Runtime, login: &Login) -> Result<Conn> {
         let connecting = Conn::new(options(login).ssl_opts(tls));
         match runtime.block_on(async { tokio::time::timeout(TIMEOUT, connecting).await }) {
             Ok(session) => session.map_err(Failure::from),
-            Err(_) => {
-                Err(Failure::of_client(format!("no answer in {} seconds", TIMEOUT.as_secs())))
-            }
+            Err(_) => Err(Failure::of_client(format!(
+                "no answer in {} seconds",
+                TIMEOUT.as_secs()
+            ))),
         }
     };
     let tls = tls_options(login)?;
@@ -74,7 +75,10 @@ fn tls_options(login: &Login) -> Result<Option<SslOpts>> {
     let identity = match (&login.certificate, &login.private_key) {
         (Some(certificate), key) => {
             let key = key.as_ref().unwrap_or(certificate);
-            Some(ClientIdentity::new(read(certificate)?.into(), read(key)?.into()))
+            Some(ClientIdentity::new(
+                read(certificate)?.into(),
+                read(key)?.into(),
+            ))
         }
         (None, Some(_)) => bail!("a client's key needs its certificate; give ssl-cert=FILE too"),
         (None, None) => None,

@@ -48,7 +48,11 @@ impl Login {
             .with_context(|| format!("the database URL cannot be read; {FORM}"))?;
         let decode = |part: &str| percent_decode_str(part).decode_utf8_lossy().into_owned();
         let mut login = Self {
-            host: url.host_str().unwrap_or("localhost").trim_matches(['[', ']']).to_owned(),
+            host: url
+                .host_str()
+                .unwrap_or("localhost")
+                .trim_matches(['[', ']'])
+                .to_owned(),
             port: url.port(),
             user: decode(url.username()),
             password: url.password().map(decode),
@@ -99,7 +103,13 @@ impl fmt::Display for Login {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         match &self.socket {
             Some(socket) => write!(out, "{} at {socket}", self.database),
-            None => write!(out, "{} at {}:{}", self.database, self.host, self.port.unwrap_or(3306)),
+            None => write!(
+                out,
+                "{} at {}:{}",
+                self.database,
+                self.host,
+                self.port.unwrap_or(3306)
+            ),
         }
     }
 }

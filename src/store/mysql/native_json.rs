@@ -29,7 +29,9 @@ impl Connection {
             if table.has_usable_key() {
                 sql.text(" AND ").key_is(table, key);
             }
-            sql.text(" AND (CAST(CAST(").bytes_of(column).text(" AS JSON) AS BINARY) <> CAST(");
+            sql.text(" AND (CAST(CAST(")
+                .bytes_of(column)
+                .text(" AS JSON) AS BINARY) <> CAST(");
             sql.name(&column.name).text(" AS BINARY)");
             for path in paths {
                 sql.text(" OR JSON_TYPE(JSON_EXTRACT(")
@@ -41,8 +43,9 @@ impl Connection {
                 );
             }
             sql.text(") LIMIT 1");
-            let lossy =
-                self.texts(&sql.0).with_context(|| format!("cannot read {}", table.name))?;
+            let lossy = self
+                .texts(&sql.0)
+                .with_context(|| format!("cannot read {}", table.name))?;
             if !lossy.is_empty() {
                 return Ok(false);
             }
@@ -57,7 +60,9 @@ fn add_suspects(value: &Value, path: &str, paths: &mut Vec<String>) {
         Value::Number(_) => paths.push(path.to_owned()),
         Value::String(text) => {
             let is_time = text.len() >= 8
-                && text.chars().all(|sign| sign.is_ascii_digit() || "-:. ".contains(sign));
+                && text
+                    .chars()
+                    .all(|sign| sign.is_ascii_digit() || "-:. ".contains(sign));
             if is_time || text.starts_with("base64:type") {
                 paths.push(path.to_owned());
             }
@@ -69,7 +74,11 @@ fn add_suspects(value: &Value, path: &str, paths: &mut Vec<String>) {
         }
         Value::Object(members) => {
             for (name, member) in members {
-                add_suspects(member, &format!("{path}.{}", Value::from(name.as_str())), paths);
+                add_suspects(
+                    member,
+                    &format!("{path}.{}", Value::from(name.as_str())),
+                    paths,
+                );
             }
         }
         Value::Null | Value::Bool(_) => {}

@@ -46,13 +46,22 @@ impl std::fmt::Display for Obstacle {
             }
             Self::Denied { privilege, table } => {
                 let privilege = format!("{privilege:?}").to_uppercase();
-                write!(out, "the account lacks the {privilege} privilege on {table}")
+                write!(
+                    out,
+                    "the account lacks the {privilege} privilege on {table}"
+                )
             }
             Self::Locked { table } => {
-                write!(out, "another session, such as a backup, holds a lock on {table}")
+                write!(
+                    out,
+                    "another session, such as a backup, holds a lock on {table}"
+                )
             }
             Self::OtherRun => {
-                write!(out, "another wpmend run is writing to the database, and holds its lock")
+                write!(
+                    out,
+                    "another wpmend run is writing to the database, and holds its lock"
+                )
             }
         }
     }
@@ -66,7 +75,10 @@ impl Need<'_> {
         match self.privilege {
             Privilege::Update => {
                 let assignments: Vec<_> = columns.map(|name| format!("{name}={name}")).collect();
-                format!("EXPLAIN UPDATE {table} SET {} WHERE FALSE", assignments.join(","))
+                format!(
+                    "EXPLAIN UPDATE {table} SET {} WHERE FALSE",
+                    assignments.join(",")
+                )
             }
             Privilege::Insert => format!("EXPLAIN INSERT INTO {table} () VALUES ()"),
             Privilege::Delete => format!("EXPLAIN DELETE FROM {table} WHERE FALSE"),
@@ -83,7 +95,10 @@ impl Connection {
     /// Keeps other runs from writing until this session ends. Some clusters have no such locks,
     /// and then the result is a warning.
     pub fn exclude_other_runs(&mut self) -> Result<Option<String>> {
-        match self.texts(format!("SELECT GET_LOCK({}, {RUN_LOCK_SECONDS})", self.run_lock())) {
+        match self.texts(format!(
+            "SELECT GET_LOCK({}, {RUN_LOCK_SECONDS})",
+            self.run_lock()
+        )) {
             Ok(answer) if answer == [["1"]] => Ok(None),
             Ok(_) => bail!(
                 "another wpmend run is writing to the database {}; wait until it ends",
@@ -98,17 +113,24 @@ impl Connection {
 
     pub fn obstacles(&mut self, needs: &[Need]) -> Result<Vec<Obstacle>> {
         let mut obstacles = Vec::new();
-        let holder =
-            self.texts(format!("SELECT IS_USED_LOCK({}) <> CONNECTION_ID()", self.run_lock()));
+        let holder = self.texts(format!(
+            "SELECT IS_USED_LOCK({}) <> CONNECTION_ID()",
+            self.run_lock()
+        ));
         if holder.is_ok_and(|is_other| is_other == [["1"]]) {
             obstacles.push(Obstacle::OtherRun);
         }
         self.execute(b"SET SESSION lock_wait_timeout = 1")?;
         for need in needs {
-            let Err(failure) = self.texts(need.probe()) else { continue };
+            let Err(failure) = self.texts(need.probe()) else {
+                continue;
+            };
             let table = need.table.name.clone();
             if failure.is_denial() {
-                obstacles.push(Obstacle::Denied { privilege: need.privilege, table });
+                obstacles.push(Obstacle::Denied {
+                    privilege: need.privilege,
+                    table,
+                });
             } else if failure.is_read_only() {
                 obstacles.push(Obstacle::ReadOnly(failure.to_string()));
                 break;

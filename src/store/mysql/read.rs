@@ -31,7 +31,12 @@ pub struct Stretch {
 
 impl Stretch {
     pub fn from_key(table: &Arc<Table>, after: Option<Key>) -> Self {
-        Self { table: table.clone(), after, until: None, sieve: None }
+        Self {
+            table: table.clone(),
+            after,
+            until: None,
+            sieve: None,
+        }
     }
 }
 
@@ -57,9 +62,9 @@ impl Connection {
                 let statement = self.create_statement(name)?;
                 let mut lexer = Lexer::new(statement.as_bytes(), 0, Dialect::default());
                 let table = lexer.nth(2).and_then(|_| definition::create(name, lexer));
-                tables.push(Arc::new(
-                    table.with_context(|| format!("cannot understand the definition of {name}"))?,
-                ));
+                tables.push(Arc::new(table.with_context(|| {
+                    format!("cannot understand the definition of {name}")
+                })?));
             }
         }
         Ok(tables)
@@ -75,7 +80,13 @@ impl Connection {
         let rows = self.texts(include_str!("../../../sql/estimates.sql"))?;
         let estimate = |row: Vec<String>| {
             let [table, rows, bytes] = row.try_into().ok()?;
-            Some((table, Estimate { rows: rows.parse().ok()?, bytes: bytes.parse().ok()? }))
+            Some((
+                table,
+                Estimate {
+                    rows: rows.parse().ok()?,
+                    bytes: bytes.parse().ok()?,
+                },
+            ))
         };
         Ok(rows.into_iter().filter_map(estimate).collect())
     }
@@ -116,7 +127,9 @@ impl Connection {
             .iter()
             .filter_map(|end| end.parse().ok())
             .collect();
-        let [lowest, highest] = ends[..] else { return Ok(vec![whole]) };
+        let [lowest, highest] = ends[..] else {
+            return Ok(vec![whole]);
+        };
         let cuts = (1..count).map(|part| {
             Key(vec![
                 (lowest + (highest / 2 - lowest / 2) / i128::from(count) * 2 * i128::from(part))
@@ -127,10 +140,15 @@ impl Connection {
         let mut stretches = vec![whole.clone()];
         for cut in cuts {
             if let Some(last) = stretches.last_mut().filter(|last| {
-                last.after.as_ref().is_none_or(|after| after.compare(&cut, table).is_lt())
+                last.after
+                    .as_ref()
+                    .is_none_or(|after| after.compare(&cut, table).is_lt())
             }) {
                 last.until = Some(cut.clone());
-                stretches.push(Stretch { after: Some(cut), ..whole.clone() });
+                stretches.push(Stretch {
+                    after: Some(cut),
+                    ..whole.clone()
+                });
             }
         }
         Ok(stretches)
@@ -144,21 +162,33 @@ impl Connection {
         rows_a_batch: usize,
         emit: &mut dyn FnMut(Batch) -> bool,
     ) -> Result<()> {
-        let (table, mut after) = (&stretch.table, stretch.after.clone());
+        let table = &stretch.table;
+        let mut after = stretch.after.clone();
         loop {
             // Unbuffered, a MyISAM table stays locked against our own updates while we read.
-            let mut sql =
-                Sql::select(table, if table.is_transactional { "" } else { "SQL_BUFFER_RESULT " });
+            let mut sql = Sql::select(
+                table,
+                if table.is_transactional {
+                    ""
+                } else {
+                    "SQL_BUFFER_RESULT "
+                },
+            );
             if table.has_usable_key() {
                 sql.key_is_between(table, after.as_ref(), stretch.until.as_ref());
                 if let Some(sieve) = &stretch.sieve {
                     sql.text(" AND ").0.extend(&sieve.0);
                 }
-                sql.text(" ORDER BY ")
-                    .names(table.key.iter().map(|&index| table.columns[index].name.as_str()));
+                sql.text(" ORDER BY ").names(
+                    table
+                        .key
+                        .iter()
+                        .map(|&index| table.columns[index].name.as_str()),
+                );
                 sql.text(&format!(" LIMIT {rows_a_batch}"));
             }
-            let (mut batch, mut count) = (Batch::of_table(table), 0);
+            let mut batch = Batch::of_table(table);
+            let mut count = 0;
             let goes_on = self.query(&sql.0, |cells| {
                 let is_full =
                     batch.bytes.len() >= BATCH_BYTES || (count > 0 && count % rows_a_batch == 0);
@@ -176,7 +206,11 @@ impl Connection {
             batch.ends_table = is_last && stretch.until.is_none();
             let last = batch.rows().next_back().map(|row| row.key());
             if stretch.sieve.is_some() {
-                batch.reached = if is_last { stretch.until.clone() } else { last.clone() };
+                batch.reached = if is_last {
+                    stretch.until.clone()
+                } else {
+                    last.clone()
+                };
                 let all = self.count(table, after.as_ref(), batch.reached.as_ref())?;
                 batch.passed_over = all.saturating_sub(count as u64);
             }
@@ -191,7 +225,9 @@ impl Connection {
     fn count(&mut self, table: &Table, after: Option<&Key>, until: Option<&Key>) -> Result<u64> {
         let mut sql = Sql::new("SELECT COUNT(*) FROM ");
         sql.name(&table.name).key_is_between(table, after, until);
-        let count = self.texts(&sql.0).with_context(|| format!("cannot read {}", table.name))?;
+        let count = self
+            .texts(&sql.0)
+            .with_context(|| format!("cannot read {}", table.name))?;
         Ok(count.concat().concat().parse()?)
     }
 
@@ -226,7 +262,9 @@ impl Connection {
         }
         for keys in keys.chunks((IDS_A_QUERY / table.key.len().max(1).pow(2)).max(1)) {
             let mut sql = Sql::select(table, "");
-            sql.text(" WHERE ").key_is_any(table, keys.iter().copied()).locking(locking);
+            sql.text(" WHERE ")
+                .key_is_any(table, keys.iter().copied())
+                .locking(locking);
             let read = self.query(&sql.0, |cells| {
                 batch.push_row(cells.iter());
                 true
@@ -243,7 +281,12 @@ impl Connection {
         column: &Column,
         texts: &[&[u8]],
     ) -> Result<Vec<Vec<u8>>> {
-        let failed = || format!("cannot compare the values of {}.{}", table.name, column.name);
+        let failed = || {
+            format!(
+                "cannot compare the values of {}.{}",
+                table.name, column.name
+            )
+        };
         let settings = format!(
             "SELECT CHARSET(MAX({0})), COLLATION(MAX({0})) FROM {1} WHERE FALSE",
             identifier(&column.name),
@@ -261,7 +304,10 @@ impl Connection {
                 } else {
                     text
                 };
-                sql.text("WEIGHT_STRING(CONVERT(").string(text).text(" USING ").name(charset);
+                sql.text("WEIGHT_STRING(CONVERT(")
+                    .string(text)
+                    .text(" USING ")
+                    .name(charset);
                 sql.text(") COLLATE ").name(collation).text(")")
             });
             let read = self.query(&sql.0, |cells| {
@@ -280,10 +326,15 @@ impl Connection {
         ids: Option<&[u64]>,
         visit: &mut dyn FnMut(&[&[u8]]),
     ) -> Result<()> {
-        let column =
-            |name: &str| table.column(name).map_or("NULL".to_owned(), |_| identifier(name));
-        let chunks: Vec<_> =
-            ids.map_or_else(|| vec![None], |ids| ids.chunks(IDS_A_QUERY).map(Some).collect());
+        let column = |name: &str| {
+            table
+                .column(name)
+                .map_or("NULL".to_owned(), |_| identifier(name))
+        };
+        let chunks: Vec<_> = ids.map_or_else(
+            || vec![None],
+            |ids| ids.chunks(IDS_A_QUERY).map(Some).collect(),
+        );
         for ids in chunks {
             let mut sql = Sql::new("SELECT ");
             sql.join(",", query.columns, |sql, name| sql.text(&column(name)))
@@ -296,10 +347,17 @@ impl Connection {
             }
             if let Some(ids) = ids {
                 sql.text(" AND ").text(&column(query.columns[0]));
-                sql.text(" IN (").join(",", ids, |sql, id| sql.text(&id.to_string())).text(")");
+                sql.text(" IN (")
+                    .join(",", ids, |sql, id| sql.text(&id.to_string()))
+                    .text(")");
             }
             let read = self.query(&sql.0, |cells| {
-                visit(&cells.iter().map(Option::unwrap_or_default).collect::<Vec<_>>());
+                visit(
+                    &cells
+                        .iter()
+                        .map(Option::unwrap_or_default)
+                        .collect::<Vec<_>>(),
+                );
                 true
             });
             read.with_context(|| format!("cannot read {}", table.name))?;

@@ -19,10 +19,13 @@ impl Connection {
     /// Returns the new row's id.
     pub fn insert(&mut self, table: &str, fields: &[Field]) -> Result<u64> {
         let mut sql = Sql::new("INSERT INTO ");
-        sql.name(table).text(" SET ").join(",", fields, |sql, (name, value)| {
-            sql.name(name).text("=").string(value.as_bytes())
-        });
-        self.execute(&sql.0).with_context(|| format!("cannot insert into {table}"))?;
+        sql.name(table)
+            .text(" SET ")
+            .join(",", fields, |sql, (name, value)| {
+                sql.name(name).text("=").string(value.as_bytes())
+            });
+        self.execute(&sql.0)
+            .with_context(|| format!("cannot insert into {table}"))?;
         self.last_insert_id().with_context(|| {
             format!("{table} gave the new row no id; its key lacks AUTO_INCREMENT")
         })
@@ -39,13 +42,15 @@ impl Connection {
         let mut sql = Sql::new("SELECT ");
         matching(sql.names(columns.iter().copied()), table, fields);
         sql.locking(locking);
-        self.texts(&sql.0).with_context(|| format!("cannot read {table}"))
+        self.texts(&sql.0)
+            .with_context(|| format!("cannot read {table}"))
     }
 
     pub fn delete(&mut self, table: &str, fields: &[Field]) -> Result<()> {
         let mut sql = Sql::new("DELETE");
         matching(&mut sql, table, fields);
-        self.execute(&sql.0).with_context(|| format!("cannot delete from {table}"))?;
+        self.execute(&sql.0)
+            .with_context(|| format!("cannot delete from {table}"))?;
         Ok(())
     }
 }

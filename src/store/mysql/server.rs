@@ -134,9 +134,15 @@ impl Store for Server {
         ids: Option<&[u64]>,
         visit: &mut dyn FnMut(&[&[u8]]),
     ) -> Result<()> {
-        let Some(ids) = ids else { return lock(&self.connection).read(table, query, None, visit) };
+        let Some(ids) = ids else {
+            return lock(&self.connection).read(table, query, None, visit);
+        };
         let found = self.look_up_kept(table, query, ids, visit);
-        let others: Vec<u64> = ids.iter().copied().filter(|id| !found.contains(id)).collect();
+        let others: Vec<u64> = ids
+            .iter()
+            .copied()
+            .filter(|id| !found.contains(id))
+            .collect();
         lock(&self.connection).read(table, query, Some(&others), visit)
     }
 

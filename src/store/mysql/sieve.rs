@@ -25,12 +25,16 @@ impl Sieve {
         }
         let mut sql = Sql::new("(FALSE");
         for column in columns.iter().map(|&index| &table.columns[index]) {
-            sql.text(" OR (LENGTH(").name(&column.name).text(&format!(")>={shortest} AND ("));
+            sql.text(" OR (LENGTH(")
+                .name(&column.name)
+                .text(&format!(")>={shortest} AND ("));
             sql.join(" OR ", &by_sign, |sql, (sign, clues)| {
                 if let Some(sign) = sign {
                     has(sql, column, &[*sign]).text(" AND ");
                 }
-                sql.text("(").join(" OR ", clues, |sql, clue| has(sql, column, clue)).text(")")
+                sql.text("(")
+                    .join(" OR ", clues, |sql, clue| has(sql, column, clue))
+                    .text(")")
             });
             sql.text("))");
         }
@@ -42,9 +46,14 @@ impl Sieve {
 fn has<'a>(sql: &'a mut Sql, column: &Column, clue: &[u8]) -> &'a mut Sql {
     // LIKE skips ahead through the text, but only for a longer pattern without wildcards.
     if clue.len() > 3 && !clue.iter().any(|byte| b"%_\\".contains(byte)) {
-        as_bytes(sql, column).text(" LIKE _binary").string(&[b"%", clue, b"%"].concat())
+        as_bytes(sql, column)
+            .text(" LIKE _binary")
+            .string(&[b"%", clue, b"%"].concat())
     } else {
-        as_bytes(sql.text("INSTR("), column).text(",_binary").string(clue).text(")>0")
+        as_bytes(sql.text("INSTR("), column)
+            .text(",_binary")
+            .string(clue)
+            .text(")>0")
     }
 }
 

@@ -22,23 +22,39 @@ pub struct SqlExport {
 impl SqlExport {
     pub fn new(mut output: Output, rows_an_insert: usize) -> Result<Self> {
         output.write(include_bytes!("../../../sql/export-header.sql"))?;
-        Ok(Self { output, rows_an_insert, insert: Vec::new(), rows: 0 })
+        Ok(Self {
+            output,
+            rows_an_insert,
+            insert: Vec::new(),
+            rows: 0,
+        })
     }
 
     pub fn start_table(&mut self, connection: &mut Connection, table: &Table) -> Result<()> {
         self.end_insert()?;
         let create = connection.create_statement(&table.name)?;
         self.output.write(
-            format!("\nDROP TABLE IF EXISTS {};\n{create};\n", identifier(&table.name)).as_bytes(),
+            format!(
+                "\nDROP TABLE IF EXISTS {};\n{create};\n",
+                identifier(&table.name)
+            )
+            .as_bytes(),
         )
     }
 
     /// Writes a row, with `changed` giving the new value of some of its columns.
     pub fn add<'a>(&mut self, row: Row, changed: impl Fn(usize) -> Option<&'a [u8]>) -> Result<()> {
-        let stored =
-            || row.table.columns.iter().enumerate().filter(|(_, column)| !column.is_generated);
+        let stored = || {
+            row.table
+                .columns
+                .iter()
+                .enumerate()
+                .filter(|(_, column)| !column.is_generated)
+        };
         if self.rows == 0 {
-            let names: Vec<_> = stored().map(|(_, column)| identifier(&column.name)).collect();
+            let names: Vec<_> = stored()
+                .map(|(_, column)| identifier(&column.name))
+                .collect();
             self.insert = format!(
                 "INSERT INTO {} ({}) VALUES",
                 identifier(&row.table.name),

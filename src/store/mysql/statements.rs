@@ -27,7 +27,11 @@ impl Sql {
     }
 
     pub fn locking(&mut self, locking: Locking) -> &mut Self {
-        self.text(if locking == Locking::ForUpdate { " FOR UPDATE" } else { "" })
+        self.text(if locking == Locking::ForUpdate {
+            " FOR UPDATE"
+        } else {
+            ""
+        })
     }
 
     pub fn names<'a>(&mut self, names: impl IntoIterator<Item = &'a str>) -> &mut Self {
@@ -78,7 +82,11 @@ impl Sql {
     pub fn select(table: &Table, modifier: &str) -> Self {
         let mut sql = Self::new("SELECT ");
         sql.text(modifier).join(",", &table.columns, |sql, column| {
-            if table.has_usable_key() { sql.name(&column.name) } else { sql.bytes_of(column) }
+            if table.has_usable_key() {
+                sql.name(&column.name)
+            } else {
+                sql.bytes_of(column)
+            }
         });
         sql.text(" FROM ").name(&table.name);
         sql
@@ -87,17 +95,23 @@ impl Sql {
     /// A column as the bytes that this client reads from it, whatever its collation.
     pub fn bytes_of(&mut self, column: &Column) -> &mut Self {
         match column.kind {
-            Kind::Text | Kind::Json => {
-                self.text("CONVERT(").name(&column.name).text(" USING utf8mb4)")
-            }
+            Kind::Text | Kind::Json => self
+                .text("CONVERT(")
+                .name(&column.name)
+                .text(" USING utf8mb4)"),
             _ => self.text("CAST(").name(&column.name).text(" AS BINARY)"),
         }
     }
 
     /// The length rules out most rows before any digest is computed.
     pub fn holds(&mut self, column: &Column, value: &[u8]) -> &mut Self {
-        self.text("LENGTH(").bytes_of(column).text(&format!(")={} AND ", value.len()));
-        self.text("SHA2(").bytes_of(column).text(",256)=").string(sha256_hex(value).as_bytes())
+        self.text("LENGTH(")
+            .bytes_of(column)
+            .text(&format!(")={} AND ", value.len()));
+        self.text("SHA2(")
+            .bytes_of(column)
+            .text(",256)=")
+            .string(sha256_hex(value).as_bytes())
     }
 
     /// The same digest as `Key::digest_of_row` with SHA-256.
@@ -122,7 +136,11 @@ impl Sql {
             |sql, (part, (&index, value))| {
                 let column = &table.columns[index];
                 sql.name(&column.name)
-                    .text(if part + 1 == count { last_operator } else { "=" })
+                    .text(if part + 1 == count {
+                        last_operator
+                    } else {
+                        "="
+                    })
                     .value(column, value)
             },
         );
@@ -148,7 +166,9 @@ impl Sql {
                     .text(" IN (")
                     .join(",", keys, |sql, key| sql.value(column, &key.0[0]))
             }
-            _ => self.text("(").join(" OR ", keys, |sql, key| sql.key_is(table, key)),
+            _ => self
+                .text("(")
+                .join(" OR ", keys, |sql, key| sql.key_is(table, key)),
         }
         .text(")")
     }
@@ -172,6 +192,8 @@ impl Sql {
 
     /// Spelled out, since MariaDB uses no index for `(a, b) > (1, 2)`.
     pub fn key_is_after(&mut self, table: &Table, key: &Key) -> &mut Self {
-        self.join(" OR ", 1..=table.key.len(), |sql, count| sql.key_parts(table, key, count, ">"))
+        self.join(" OR ", 1..=table.key.len(), |sql, count| {
+            sql.key_parts(table, key, count, ">")
+        })
     }
 }

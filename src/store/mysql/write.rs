@@ -42,7 +42,12 @@ impl RowUpdate<'_> {
     /// An upper bound on the statement that sends this row alone, and on the one that undoes it.
     fn size(&self) -> usize {
         let spelled = |bytes: &[u8]| {
-            bytes.len() + bytes.iter().filter(|byte| matches!(byte, b'\'' | b'\\')).count() + 256
+            bytes.len()
+                + bytes
+                    .iter()
+                    .filter(|byte| matches!(byte, b'\'' | b'\\'))
+                    .count()
+                + 256
         };
         4096 + self
             .cells
@@ -55,9 +60,12 @@ impl RowUpdate<'_> {
     /// A packet over the limit would end the session, so it is never sent.
     pub fn objection(&self, max_packet: usize) -> Option<String> {
         // Even with every byte escaped, most rows are far below the limit.
-        let is_small =
-            self.cells.iter().map(|cell| cell.new.len() + cell.current.len() + 256).sum::<usize>()
-                < max_packet / 8;
+        let is_small = self
+            .cells
+            .iter()
+            .map(|cell| cell.new.len() + cell.current.len() + 256)
+            .sum::<usize>()
+            < max_packet / 8;
         let size = if is_small { 0 } else { self.size() };
         (size > max_packet).then(|| format!("the update needs {size} bytes, over the server's max_allowed_packet of {max_packet}; raise it"))
     }
@@ -128,7 +136,9 @@ impl Connection {
                 let together: Vec<_> = group.iter().map(|&position| &rows[position]).collect();
                 // A failed statement changes nothing, so its rows can be tried one by one.
                 if count > 1
-                    && self.attempt(table, &update_many(table, &columns, &together))?.is_ok()
+                    && self
+                        .attempt(table, &update_many(table, &columns, &together))?
+                        .is_ok()
                 {
                     continue;
                 }
@@ -164,7 +174,10 @@ impl Connection {
         let keys: Vec<&Key> = rows.iter().map(|row| row.key).collect();
         let found = self.fetch(table, &keys, Locking::None)?;
         let digests = found.rows().map(|row| {
-            (row.key(), Key::digest_of_row(table, |column| row.cell(column), sha256_hex))
+            (
+                row.key(),
+                Key::digest_of_row(table, |column| row.cell(column), sha256_hex),
+            )
         });
         Ok(digests.collect())
     }
@@ -193,7 +206,10 @@ fn update_head(table: &Table) -> Sql {
     sql.name(&table.name).text(" SET ");
     // Assigning such a column to itself keeps it from moving.
     for column in table.columns.iter().filter(|column| column.follows_updates) {
-        sql.name(&column.name).text("=").name(&column.name).text(",");
+        sql.name(&column.name)
+            .text("=")
+            .name(&column.name)
+            .text(",");
     }
     sql
 }
@@ -208,14 +224,17 @@ fn update_many(table: &Table, columns: &[usize], rows: &[&RowUpdate]) -> Sql {
         }
         for row in rows {
             match table.key[..] {
-                [only] => sql.text(" WHEN ").value(&table.columns[only], &row.key.0[0]),
+                [only] => sql
+                    .text(" WHEN ")
+                    .value(&table.columns[only], &row.key.0[0]),
                 _ => sql.text(" WHEN ").key_is(table, row.key),
             };
             sql.text(" THEN ").value(column, row.cells[place].new);
         }
         sql.text(" END")
     });
-    sql.text(" WHERE ").key_is_any(table, rows.iter().map(|row| row.key));
+    sql.text(" WHERE ")
+        .key_is_any(table, rows.iter().map(|row| row.key));
     sql
 }
 
@@ -229,7 +248,8 @@ fn update_one(table: &Table, key: &Key, row: &RowUpdate) -> Sql {
     sql.text(" WHERE ");
     if !table.is_transactional || !table.has_usable_key() {
         for cell in &row.cells {
-            sql.holds(&table.columns[cell.column], cell.current).text(" AND ");
+            sql.holds(&table.columns[cell.column], cell.current)
+                .text(" AND ");
         }
     }
     sql.key_is(table, key);

@@ -13,7 +13,11 @@ pub fn create(name: &str, mut lexer: Lexer) -> Option<Table> {
     let options: Vec<Token> = lexer.filter(|token| *token != Token::Sign(b'=')).collect();
     let engine = after(&options, &["engine", "type"]).unwrap_or_else(|| "innodb".into());
     let is_transactional = ["innodb", "xtradb", "tokudb", "rocksdb"].contains(&engine.as_str());
-    let mut table = Table { name: name.to_owned(), is_transactional, ..Table::default() };
+    let mut table = Table {
+        name: name.to_owned(),
+        is_transactional,
+        ..Table::default()
+    };
     let default = text_settings(&options, &Column::default());
     for definition in &definitions {
         add(&mut table, definition, &default);
@@ -34,7 +38,9 @@ pub fn alter(table: &mut Table, mut lexer: Lexer) {
 
 /// The comma-separated items up to a closing parenthesis or the end.
 fn list<'a>(lexer: &mut Lexer<'a>) -> Vec<Vec<Token<'a>>> {
-    let (mut items, mut item, mut depth) = (Vec::new(), Vec::new(), 0);
+    let mut items = Vec::new();
+    let mut item = Vec::new();
+    let mut depth = 0;
     for token in lexer {
         match token {
             Token::Sign(b')') if depth == 0 => break,
@@ -67,7 +73,12 @@ fn text_settings(tokens: &[Token], default: &Column) -> Column {
     let name = charset.or_else(|| Some(collation.as_ref()?.split('_').next()?.to_owned()));
     let collation = collation.or(inherited).unwrap_or_default();
     let charset = name.map_or_else(|| default.charset.clone(), |name| Charset::named(&name));
-    Column { charset, is_case_sensitive, collation, ..Column::default() }
+    Column {
+        charset,
+        is_case_sensitive,
+        collation,
+        ..Column::default()
+    }
 }
 
 fn add(table: &mut Table, definition: &[Token], default: &Column) {
@@ -82,12 +93,19 @@ fn add(table: &mut Table, definition: &[Token], default: &Column) {
         "foreign",
         "check",
     ];
-    let [name, kind, rest @ ..] = definition else { return };
+    let [name, kind, rest @ ..] = definition else {
+        return;
+    };
     if name.is_any(NOT_COLUMNS) || (name.is("period") && kind.is("for")) {
         return add_key(table, definition);
     }
-    let (Some(name), Some(kind)) = (name.name(), kind.name()) else { return };
-    let width = rest.get(1).filter(|_| rest[0] == Token::Sign(b'(')).and_then(Token::number);
+    let (Some(name), Some(kind)) = (name.name(), kind.name()) else {
+        return;
+    };
+    let width = rest
+        .get(1)
+        .filter(|_| rest[0] == Token::Sign(b'('))
+        .and_then(Token::number);
     let mut depth = 0;
     let outside_parentheses = |token: &&Token| {
         depth = depth + i32::from(**token == Token::Sign(b'('))
@@ -96,7 +114,9 @@ fn add(table: &mut Table, definition: &[Token], default: &Column) {
     };
     let options: Vec<Token> = rest.iter().filter(outside_parentheses).cloned().collect();
     let has = |first: &str, second: &str| {
-        options.windows(2).any(|pair| pair[0].is(first) && pair[1].is(second))
+        options
+            .windows(2)
+            .any(|pair| pair[0].is(first) && pair[1].is(second))
     };
     let mut column = Column {
         name,
@@ -108,7 +128,10 @@ fn add(table: &mut Table, definition: &[Token], default: &Column) {
     };
     describe_type(&mut column, &kind.to_ascii_lowercase(), width);
     table.columns.push(column);
-    let own = vec![KeyPart { column: table.columns.len() - 1, prefix: None }];
+    let own = vec![KeyPart {
+        column: table.columns.len() - 1,
+        prefix: None,
+    }];
     if has("primary", "key") || options.iter().any(|token| token.is("unique")) {
         insert_key(table, own, has("primary", "key"));
     }
@@ -128,7 +151,8 @@ fn describe_type(column: &mut Column, name: &str, width: Option<usize>) {
         column.kind = Kind::Blob;
     }
     if column.kind != Kind::Text {
-        (column.charset, column.is_case_sensitive) = (Charset::Utf8mb4, true);
+        column.charset = Charset::Utf8mb4;
+        column.is_case_sensitive = true;
     }
     column.is_fixed_width = matches!(name, "char" | "binary");
     match name {
@@ -142,17 +166,28 @@ fn describe_type(column: &mut Column, name: &str, width: Option<usize>) {
 }
 
 fn add_key(table: &mut Table, definition: &[Token]) {
-    let Some(open) = definition.iter().position(|token| *token == Token::Sign(b'(')) else {
+    let Some(open) = definition
+        .iter()
+        .position(|token| *token == Token::Sign(b'('))
+    else {
         return;
     };
     let is_primary = definition[..open].iter().any(|token| token.is("primary"));
     if !is_primary && !definition[..open].iter().any(|token| token.is("unique")) {
         return;
     }
-    let parts = definition[open + 1..].split(|token| *token == Token::Sign(b',')).map(|part| {
-        let prefix = part.get(2).filter(|_| part[1] == Token::Sign(b'(')).and_then(Token::number);
-        Some(KeyPart { column: table.column(&part.first()?.name()?)?, prefix })
-    });
+    let parts = definition[open + 1..]
+        .split(|token| *token == Token::Sign(b','))
+        .map(|part| {
+            let prefix = part
+                .get(2)
+                .filter(|_| part[1] == Token::Sign(b'('))
+                .and_then(Token::number);
+            Some(KeyPart {
+                column: table.column(&part.first()?.name()?)?,
+                prefix,
+            })
+        });
     // A key on an expression has no column, and is left to the server.
     if let Some(parts) = parts.collect() {
         insert_key(table, parts, is_primary);

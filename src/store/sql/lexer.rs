@@ -28,9 +28,12 @@ impl Token<'_> {
     pub fn name(&self) -> Option<String> {
         match self {
             Self::Word(word) => Some(word.to_str_lossy().into_owned()),
-            Self::Quoted([quote, inner @ .., _]) => {
-                Some(inner.replace([*quote; 2], [*quote]).to_str_lossy().into_owned())
-            }
+            Self::Quoted([quote, inner @ .., _]) => Some(
+                inner
+                    .replace([*quote; 2], [*quote])
+                    .to_str_lossy()
+                    .into_owned(),
+            ),
             _ => None,
         }
     }
@@ -51,7 +54,11 @@ pub fn quoted_end(bytes: &[u8], start: usize, dialect: Dialect) -> Option<usize>
             from = past_escaped_quotes(bytes, from, quote);
         }
         let found = from + bytes[from..].iter().position(|&byte| byte == quote)?;
-        let backslashes = bytes[..found].iter().rev().take_while(|&&byte| byte == b'\\').count();
+        let backslashes = bytes[..found]
+            .iter()
+            .rev()
+            .take_while(|&&byte| byte == b'\\')
+            .count();
         from = found + 1;
         if !has_escapes || backslashes % 2 == 0 {
             if bytes.get(from) != Some(&quote) {
@@ -73,7 +80,12 @@ pub struct Lexer<'a> {
 
 impl<'a> Lexer<'a> {
     pub fn new(bytes: &'a [u8], at: usize, dialect: Dialect) -> Self {
-        Self { bytes, at, dialect, is_cut_off: false }
+        Self {
+            bytes,
+            at,
+            dialect,
+            is_cut_off: false,
+        }
     }
 
     /// Moves to the next token's start.
@@ -87,7 +99,10 @@ impl<'a> Lexer<'a> {
                     rest.find_byte(b'\n').unwrap_or(rest.len())
                 }
                 [b'/', b'*', b'!', version @ ..] => {
-                    3 + version.iter().take_while(|byte| byte.is_ascii_digit()).count()
+                    3 + version
+                        .iter()
+                        .take_while(|byte| byte.is_ascii_digit())
+                        .count()
                 }
                 [b'*', b'/', ..] => 2,
                 [b'/', b'*', inner @ ..] => match inner.find(b"*/") {
@@ -101,7 +116,8 @@ impl<'a> Lexer<'a> {
     }
 
     fn cut_off(&mut self) {
-        (self.at, self.is_cut_off) = (self.bytes.len(), true);
+        self.at = self.bytes.len();
+        self.is_cut_off = true;
     }
 
     pub fn peek(&self) -> Option<Token<'a>> {
@@ -120,7 +136,11 @@ impl<'a> Lexer<'a> {
     /// Reads `name` or `database.name`.
     pub fn qualified_name(&mut self) -> Option<(Option<String>, String)> {
         let first = self.next()?.name()?;
-        Some(if self.take_sign(b'.') { (Some(first), self.next()?.name()?) } else { (None, first) })
+        Some(if self.take_sign(b'.') {
+            (Some(first), self.next()?.name()?)
+        } else {
+            (None, first)
+        })
     }
 
     /// Moves past the next `delimiter` that is in no string or comment, and returns its span.
@@ -146,7 +166,8 @@ impl<'a> Iterator for Lexer<'a> {
 
     fn next(&mut self) -> Option<Token<'a>> {
         self.skip_blank();
-        let (bytes, start) = (self.bytes, self.at);
+        let bytes = self.bytes;
+        let start = self.at;
         let in_word =
             |byte: &&u8| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'$' | 0x80..);
         if let b'\'' | b'"' | b'`' = *bytes.get(start)? {

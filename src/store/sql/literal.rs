@@ -12,7 +12,8 @@ const SHORT_RUN: usize = 32;
 
 /// What each byte means as the second of an escape. A table, since no branch could foresee them.
 const MEANINGS: [u8; 256] = {
-    let (mut meanings, mut byte) = ([0; 256], 0);
+    let mut meanings = [0; 256];
+    let mut byte = 0;
     while byte < 256 {
         meanings[byte] = match byte as u8 {
             b'n' => b'\n',
@@ -41,20 +42,30 @@ pub struct Literal<'a> {
 impl<'a> Literal<'a> {
     pub fn quoted(source: &'a [u8], dialect: Dialect, column: &Column) -> Self {
         let is_latin1 = is_latin1(dialect.names, column);
-        Self { source, content: 1..source.len() - 1, quote: Some(source[0]), dialect, is_latin1 }
+        Self {
+            source,
+            content: 1..source.len() - 1,
+            quote: Some(source[0]),
+            dialect,
+            is_latin1,
+        }
     }
 
     /// Reads one literal with the wrappers that dump tools put around it.
     pub fn parse(source: &'a [u8], dialect: Dialect, column: &Column) -> Option<Self> {
-        const HARMLESS: &[&str] =
-            &["n", "convert", "using", "cast", "as", "json", "utf8", "utf8mb3", "utf8mb4"];
-        let (mut lexer, mut found) = (Lexer::new(source, 0, dialect), None);
-        let (mut is_hex, mut names) = (false, dialect.names);
+        const HARMLESS: &[&str] = &[
+            "n", "convert", "using", "cast", "as", "json", "utf8", "utf8mb3", "utf8mb4",
+        ];
+        let mut lexer = Lexer::new(source, 0, dialect);
+        let mut found = None;
+        let mut is_hex = false;
+        let mut names = dialect.names;
         while let Some(token) = lexer.next() {
             let literal = match token {
-                Token::Quoted(quoted) if quoted[0] != b'`' => {
-                    (lexer.at - quoted.len() + 1..lexer.at - 1, Some(quoted[0]).filter(|_| !is_hex))
-                }
+                Token::Quoted(quoted) if quoted[0] != b'`' => (
+                    lexer.at - quoted.len() + 1..lexer.at - 1,
+                    Some(quoted[0]).filter(|_| !is_hex),
+                ),
                 Token::Word([b'0', b'x', digits @ ..]) => (lexer.at - digits.len()..lexer.at, None),
                 Token::Sign(b'(' | b')') => continue,
                 word => {
@@ -83,8 +94,21 @@ impl<'a> Literal<'a> {
         {
             return None;
         }
-        let is_latin1 = is_latin1(if quote.is_none() { Names::Binary } else { names }, column);
-        Some(Self { source, content, quote, dialect, is_latin1 })
+        let is_latin1 = is_latin1(
+            if quote.is_none() {
+                Names::Binary
+            } else {
+                names
+            },
+            column,
+        );
+        Some(Self {
+            source,
+            content,
+            quote,
+            dialect,
+            is_latin1,
+        })
     }
 
     pub fn value(&self) -> Cow<'a, [u8]> {
@@ -109,10 +133,13 @@ impl<'a> Literal<'a> {
         if escapes.peek().is_none() {
             return Cow::Borrowed(content);
         }
-        let (mut value, mut copied) = (Vec::with_capacity(content.len() + SHORT_RUN), 0);
+        let mut value = Vec::with_capacity(content.len() + SHORT_RUN);
+        let mut copied = 0;
         for (at, byte) in escapes {
             // Most runs are short, and a copy of fixed length needs no call.
-            match content[copied..].first_chunk::<SHORT_RUN>().filter(|_| at - copied <= SHORT_RUN)
+            match content[copied..]
+                .first_chunk::<SHORT_RUN>()
+                .filter(|_| at - copied <= SHORT_RUN)
             {
                 Some(run) => {
                     value.extend_from_slice(run);
@@ -130,8 +157,13 @@ impl<'a> Literal<'a> {
     /// Each two-byte escape's position in the content, and its meaning.
     #[inline]
     fn escapes(&self) -> impl Iterator<Item = (usize, u8)> {
-        let (content, quote) = (&self.source[self.content.clone()], self.quote.unwrap_or(b'\''));
-        let backslash = if self.dialect.no_backslash_escapes { quote } else { b'\\' };
+        let content = &self.source[self.content.clone()];
+        let quote = self.quote.unwrap_or(b'\'');
+        let backslash = if self.dialect.no_backslash_escapes {
+            quote
+        } else {
+            b'\\'
+        };
         let mut next = 0;
         Positions::new(content, 0, [backslash, quote]).filter_map(move |at| {
             // These two keep their backslash.
@@ -150,14 +182,21 @@ impl<'a> Literal<'a> {
         edits: impl Iterator<Item = (Range<usize>, &'e [u8])>,
     ) -> Vec<(Range<usize>, Vec<u8>)> {
         let content = &self.source[self.content.clone()];
-        let whole =
-            self.is_latin1.then(|| utf8_to_latin1(new)).flatten().unwrap_or(Cow::Borrowed(new));
+        let whole = self
+            .is_latin1
+            .then(|| utf8_to_latin1(new))
+            .flatten()
+            .unwrap_or(Cow::Borrowed(new));
         let Some(quote) = self.quote else {
             if new.is_empty() {
                 return vec![(0..self.source.len(), b"''".to_vec())];
             }
             let mut digits = Vec::new();
-            write_hex(&whole, content.iter().any(u8::is_ascii_lowercase), &mut digits);
+            write_hex(
+                &whole,
+                content.iter().any(u8::is_ascii_lowercase),
+                &mut digits,
+            );
             return vec![(self.content.clone(), digits)];
         };
         let spell = |bytes: &[u8], habits: &mut Option<Habits>| {
@@ -165,11 +204,18 @@ impl<'a> Literal<'a> {
             if bytes.iter().any(|byte| b"'\"".contains(byte)) && habits.is_none() {
                 *habits = Some(self.habits());
             }
-            escape(bytes, quote, self.dialect, habits.unwrap_or_default(), &mut spelled);
+            escape(
+                bytes,
+                quote,
+                self.dialect,
+                habits.unwrap_or_default(),
+                &mut spelled,
+            );
             spelled
         };
         let mut habits = None;
-        let (mut escapes, mut passed) = (self.escapes().peekable(), 0);
+        let mut escapes = self.escapes().peekable();
+        let mut passed = 0;
         let mut position = |in_value: usize| {
             while escapes.next_if(|(at, _)| at - passed < in_value).is_some() {
                 passed += 1;
@@ -183,15 +229,25 @@ impl<'a> Literal<'a> {
             (!splits_pair).then(|| (span, spell(bytes, &mut habits)))
         });
         let is_converted = self.is_latin1 && !(new.is_ascii() && content.is_ascii());
-        let spliced = if is_converted { None } else { spliced.collect() };
+        let spliced = if is_converted {
+            None
+        } else {
+            spliced.collect()
+        };
         spliced.unwrap_or_else(|| vec![(self.content.clone(), spell(&whole, &mut habits))])
     }
 
     fn habits(&self) -> Habits {
         let content = &self.source[self.content.clone()];
-        let (quote, other) = if self.quote == Some(b'"') { (b'"', b'\'') } else { (b'\'', b'"') };
+        let (quote, other) = if self.quote == Some(b'"') {
+            (b'"', b'\'')
+        } else {
+            (b'\'', b'"')
+        };
         let escape_of = |wanted: u8| {
-            self.escapes().find(|&(_, byte)| byte == wanted).map(|(at, _)| content[at])
+            self.escapes()
+                .find(|&(_, byte)| byte == wanted)
+                .map(|(at, _)| content[at])
         };
         Habits {
             doubles_quote: escape_of(quote) == Some(quote),
@@ -251,12 +307,17 @@ pub fn write_for_server(bytes: &[u8], out: &mut Vec<u8>) {
 }
 
 pub fn write_hex(bytes: &[u8], lower_case: bool, out: &mut Vec<u8>) {
-    let digits = if lower_case { b"0123456789abcdef" } else { b"0123456789ABCDEF" };
-    out.extend(
-        bytes
-            .iter()
-            .flat_map(|byte| [digits[usize::from(byte >> 4)], digits[usize::from(byte & 15)]]),
-    );
+    let digits = if lower_case {
+        b"0123456789abcdef"
+    } else {
+        b"0123456789ABCDEF"
+    };
+    out.extend(bytes.iter().flat_map(|byte| {
+        [
+            digits[usize::from(byte >> 4)],
+            digits[usize::from(byte & 15)],
+        ]
+    }));
 }
 
 #[cfg(test)]
@@ -283,7 +344,8 @@ mod tests {
 
     /// A byte at a time, as the server's manual describes it.
     fn plainly_read(source: &[u8]) -> Vec<u8> {
-        let (mut rest, mut value) = (&source[1..], Vec::new());
+        let mut rest = &source[1..];
+        let mut value = Vec::new();
         loop {
             let (byte, length) = match *rest {
                 [b'\\', b'%' | b'_', ..] => (b'\\', 1),
@@ -303,7 +365,10 @@ mod tests {
         for content in soups(1, 5000, PIECES) {
             let source = format!("'{content}'").into_bytes();
             let row = [b"(", &source[..], &b",'more\\''".repeat(10)].concat();
-            assert_eq!(quoted_end(&row, 1, Dialect::default()), Some(1 + source.len()));
+            assert_eq!(
+                quoted_end(&row, 1, Dialect::default()),
+                Some(1 + source.len())
+            );
             let first = row[2..34].iter().position(|byte| b"'\\".contains(byte));
             let near = first.map(|at| at + 2).filter(|&at| row[at] == b'\'');
             assert_eq!(near_quote(&row, 2, b'\''), near);

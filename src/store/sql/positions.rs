@@ -24,7 +24,9 @@ fn bits(count: usize, test: impl Fn(usize) -> u8x16) -> u64 {
 
 #[inline(always)]
 fn either<const COUNT: usize>(block: &[u8; COUNT], [first, second]: [u8; 2]) -> u64 {
-    bits(COUNT, |at| equal(block, at, first) | equal(block, at, second))
+    bits(COUNT, |at| {
+        equal(block, at, first) | equal(block, at, second)
+    })
 }
 
 /// The positions of either of two bytes, in order.
@@ -39,7 +41,12 @@ pub struct Positions<'a> {
 impl<'a> Positions<'a> {
     #[inline]
     pub fn new(bytes: &'a [u8], from: usize, wanted: [u8; 2]) -> Self {
-        Self { bytes, wanted, end: from, found: 0 }
+        Self {
+            bytes,
+            wanted,
+            end: from,
+            found: 0,
+        }
     }
 }
 

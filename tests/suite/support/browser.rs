@@ -26,7 +26,10 @@ pub fn evaluate(site: &Site, page: &str, script: &str) -> Value {
         "--host-resolver-rules=MAP * ~NOTFOUND",
         "--dump-dom",
     ]);
-    browser.arg(format!("--user-data-dir={}", site.path("browser").display()));
+    browser.arg(format!(
+        "--user-data-dir={}",
+        site.path("browser").display()
+    ));
     if site.path("page.html").metadata().unwrap().uid() == 0 {
         browser.arg("--no-sandbox");
     }
@@ -51,13 +54,18 @@ pub fn invalid_blocks(site: &Site, texts: &[String]) -> Vec<Vec<String>> {
             )
         })
         .collect();
-    let texts = serde_json::to_string(texts).unwrap().replace('<', "\\u003c");
+    let texts = serde_json::to_string(texts)
+        .unwrap()
+        .replace('<', "\\u003c");
     let script = format!(
         "wp.blockLibrary.registerCoreBlocks();
         const invalid = (blocks) => blocks.flatMap((block) => [...(block.isValid && block.name !== 'core/missing' ? [] : [block.name]), ...invalid(block.innerBlocks)]);
         return {texts}.map((text) => invalid(wp.blocks.parse(text)));"
     );
-    let result =
-        evaluate(site, &format!("<!doctype html><meta charset=utf-8><body>{tags}</body>"), &script);
+    let result = evaluate(
+        site,
+        &format!("<!doctype html><meta charset=utf-8><body>{tags}</body>"),
+        &script,
+    );
     serde_json::from_value(result.clone()).unwrap_or_else(|_| panic!("{result}"))
 }

@@ -19,7 +19,12 @@ pub fn is_mysql() -> bool {
 
 /// An SQL literal for UTF-8 text.
 pub fn bytes(text: &str) -> String {
-    format!("_utf8mb4 X'{}'", text.bytes().map(|byte| format!("{byte:02X}")).collect::<String>())
+    format!(
+        "_utf8mb4 X'{}'",
+        text.bytes()
+            .map(|byte| format!("{byte:02X}"))
+            .collect::<String>()
+    )
 }
 
 fn client(program: &str) -> Command {
@@ -31,7 +36,10 @@ fn client(program: &str) -> Command {
         "--socket",
         &server("socket"),
     ]);
-    command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped());
     command
 }
 
@@ -58,9 +66,15 @@ pub struct Session(Child);
 impl Database {
     pub fn new() -> Self {
         static NUMBER: AtomicUsize = AtomicUsize::new(0);
-        let name =
-            format!("test_{}_{}", std::process::id(), NUMBER.fetch_add(1, Ordering::Relaxed));
-        run(&mut client("mariadb"), format!("CREATE DATABASE {name}").as_bytes());
+        let name = format!(
+            "test_{}_{}",
+            std::process::id(),
+            NUMBER.fetch_add(1, Ordering::Relaxed)
+        );
+        run(
+            &mut client("mariadb"),
+            format!("CREATE DATABASE {name}").as_bytes(),
+        );
         Self { name }
     }
 
@@ -72,11 +86,18 @@ impl Database {
     }
 
     pub fn url(&self) -> String {
-        format!("mysql://root@localhost/{}?socket={}", self.name, server("socket"))
+        format!(
+            "mysql://root@localhost/{}?socket={}",
+            self.name,
+            server("socket")
+        )
     }
 
     pub fn load(&self, sql: &[u8]) -> Vec<u8> {
-        run(client("mariadb").args(["--batch", "--raw", "--skip-column-names", &self.name]), sql)
+        run(
+            client("mariadb").args(["--batch", "--raw", "--skip-column-names", &self.name]),
+            sql,
+        )
     }
 
     /// The result's cells, with tabs and line feeds between them.
@@ -114,7 +135,10 @@ impl Database {
             "--hex-blob",
             "--default-character-set=binary",
         ]);
-        let mut rows: Vec<_> = dump.split(|&byte| byte == b'\n').map(<[u8]>::to_vec).collect();
+        let mut rows: Vec<_> = dump
+            .split(|&byte| byte == b'\n')
+            .map(<[u8]>::to_vec)
+            .collect();
         rows.sort();
         rows
     }
@@ -122,10 +146,11 @@ impl Database {
     #[track_caller]
     pub fn assert_holds(&self, expected: &[Vec<u8>], when: &str) {
         let contents = self.contents();
-        let difference =
-            contents.iter().zip(expected).find(|(a, b)| a != b).map(|(a, b)| {
-                [a, b].map(|row| String::from_utf8_lossy(&row[..row.len().min(600)]))
-            });
+        let difference = contents
+            .iter()
+            .zip(expected)
+            .find(|(a, b)| a != b)
+            .map(|(a, b)| [a, b].map(|row| String::from_utf8_lossy(&row[..row.len().min(600)])));
         assert!(
             contents == expected,
             "{when}: {} rows for {}; {difference:#?}",
@@ -148,14 +173,18 @@ impl Database {
         let condition = format!(
             "db = DATABASE() AND id <> CONNECTION_ID() AND IFNULL(info, '') LIKE '{pattern}'"
         );
-        self.column("CONCAT(id)", &format!("information_schema.processlist WHERE {condition}"))
+        self.column(
+            "CONCAT(id)",
+            &format!("information_schema.processlist WHERE {condition}"),
+        )
     }
 }
 
 impl Drop for Database {
     fn drop(&mut self) {
-        let _ =
-            client("mariadb").args(["--execute", &format!("DROP DATABASE {}", self.name)]).output();
+        let _ = client("mariadb")
+            .args(["--execute", &format!("DROP DATABASE {}", self.name)])
+            .output();
     }
 }
 

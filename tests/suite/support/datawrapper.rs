@@ -71,19 +71,33 @@ pub struct Datawrapper {
 impl Datawrapper {
     pub fn start(unverified: Unverified) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let (address, state) =
-            (listener.local_addr().unwrap(), Arc::new(State { unverified, ..State::default() }));
+        let (address, state) = (
+            listener.local_addr().unwrap(),
+            Arc::new(State {
+                unverified,
+                ..State::default()
+            }),
+        );
         let shared = state.clone();
         std::thread::spawn(move || {
             for (stream, state) in listener.incoming().flatten().zip(std::iter::repeat(shared)) {
                 std::thread::spawn(move || while state.serve(&stream).is_some() {});
             }
         });
-        Self { api: format!("http://{address}/v3"), cdn: format!("http://{address}/cdn"), state }
+        Self {
+            api: format!("http://{address}/v3"),
+            cdn: format!("http://{address}/cdn"),
+            state,
+        }
     }
 
     pub fn flags(&self) -> [&str; 4] {
-        ["--datawrapper-api", &self.api, "--datawrapper-cdn", &self.cdn]
+        [
+            "--datawrapper-api",
+            &self.api,
+            "--datawrapper-cdn",
+            &self.cdn,
+        ]
     }
 
     pub fn requests(&self) -> Vec<(String, Option<String>)> {
@@ -91,7 +105,10 @@ impl Datawrapper {
     }
 
     pub fn count(&self, start: &str) -> usize {
-        self.requests().iter().filter(|(request, _)| request.starts_with(start)).count()
+        self.requests()
+            .iter()
+            .filter(|(request, _)| request.starts_with(start))
+            .count()
     }
 
     pub fn most_at_once(&self) -> usize {
@@ -107,13 +124,22 @@ impl State {
             .take_while(|line| !line.is_empty())
             .collect();
         let request = head.first()?.rsplit_once(' ')?.0.to_owned();
-        let token = head.iter().find_map(|line| Some(line.split_once(": Bearer ")?.1.to_owned()));
-        self.most_open.fetch_max(self.open.fetch_add(1, Ordering::Relaxed) + 1, Ordering::Relaxed);
+        let token = head
+            .iter()
+            .find_map(|line| Some(line.split_once(": Bearer ")?.1.to_owned()));
+        self.most_open.fetch_max(
+            self.open.fetch_add(1, Ordering::Relaxed) + 1,
+            Ordering::Relaxed,
+        );
         std::thread::sleep(self.unverified.delay);
         self.open.fetch_sub(1, Ordering::Relaxed);
         let (status, body) = self.answer(&request, token.as_deref());
         self.requests.lock().unwrap().push((request, token));
-        let extra = if status == 302 { "Location: /elsewhere\r\n" } else { "" };
+        let extra = if status == 302 {
+            "Location: /elsewhere\r\n"
+        } else {
+            ""
+        };
         stream
             .write_all(
                 format!(
@@ -128,7 +154,10 @@ impl State {
     fn answer(&self, request: &str, token: Option<&str>) -> (u16, String) {
         let requests = self.requests.lock().unwrap();
         let parts: Vec<&str> = request.split('/').collect();
-        let id = parts.get(if parts[1] == "v3" { 3 } else { 2 }).copied().unwrap_or_default();
+        let id = parts
+            .get(if parts[1] == "v3" { 3 } else { 2 })
+            .copied()
+            .unwrap_or_default();
         let is = |starts: &[&str]| starts.iter().any(|start| id.starts_with(start));
         let error = |status: u16, message: &str| {
             (
@@ -137,8 +166,12 @@ impl State {
             )
         };
         if is(&["busy"])
-            && let Some(&status) =
-                [429, 503].get(requests.iter().filter(|(earlier, _)| earlier == request).count())
+            && let Some(&status) = [429, 503].get(
+                requests
+                    .iter()
+                    .filter(|(earlier, _)| earlier == request)
+                    .count(),
+            )
         {
             return error(status, "Try later");
         }
@@ -184,7 +217,9 @@ impl State {
             *earlier != publishing || token.as_deref() != Some(TOKEN)
         });
         let is_republished = !is(&["boom"])
-            && since_publishing.filter(|(later, _)| later.contains(id)).count()
+            && since_publishing
+                .filter(|(later, _)| later.contains(id))
+                .count()
                 > self.unverified.cache_lag;
         let refresh = |version: u32| {
             (
@@ -198,8 +233,9 @@ impl State {
             _ if is(&["sick"]) => (500, String::new()),
             _ if is(&["away"]) => (302, String::new()),
             asset
-                if !(is(&["ok", "them", "cdn", "evil", "busy", "Ab1", "Ef2", "Rd1", "lib"])
-                    || is_republished
+                if !(is(&[
+                    "ok", "them", "cdn", "evil", "busy", "Ab1", "Ef2", "Rd1", "lib",
+                ]) || is_republished
                     || (is(&["old"]) && asset != "embed.js")) =>
             {
                 (self.unverified.missing_asset, String::new())

@@ -14,7 +14,11 @@ use super::{Database, server};
 /// The URL of the database behind a relay that misspells these words in what the client sends.
 pub fn without(database: &Database, words: &'static [&'static str]) -> String {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let url = format!("mysql://root@{}/{}", listener.local_addr().unwrap(), database.name);
+    let url = format!(
+        "mysql://root@{}/{}",
+        listener.local_addr().unwrap(),
+        database.name
+    );
     std::thread::spawn(move || {
         for mut client in listener.incoming().flatten() {
             let mut upstream = UnixStream::connect(server("socket")).unwrap();
@@ -39,5 +43,8 @@ pub fn without(database: &Database, words: &'static [&'static str]) -> String {
 /// The URL of the database behind a slow link, and the count of the bytes that the server sent.
 pub fn far_away(database: &Database) -> (String, Arc<AtomicUsize>) {
     let link = SlowLink::to(server("socket"));
-    (format!("mysql://root@127.0.0.1:{}/{}", link.port, database.name), link.received)
+    (
+        format!("mysql://root@127.0.0.1:{}/{}", link.port, database.name),
+        link.received,
+    )
 }

@@ -33,7 +33,13 @@ impl Run {
 
     #[track_caller]
     pub fn exits(self, status: i32) -> Self {
-        assert_eq!(self.status, Some(status), "{}\n{}", self.stdout, self.stderr);
+        assert_eq!(
+            self.status,
+            Some(status),
+            "{}\n{}",
+            self.stdout,
+            self.stderr
+        );
         self
     }
 
@@ -95,7 +101,13 @@ impl Run {
     /// What it printed, and its reports.
     pub fn all_text_but_backups(&self) -> String {
         let read = |name| std::fs::read_to_string(self.folder.join(name)).unwrap_or_default();
-        [self.stdout.clone(), self.stderr.clone(), read("report.csv"), read("report.html")].concat()
+        [
+            self.stdout.clone(),
+            self.stderr.clone(),
+            read("report.csv"),
+            read("report.html"),
+        ]
+        .concat()
     }
 
     #[track_caller]

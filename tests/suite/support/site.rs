@@ -42,11 +42,16 @@ impl Site {
 
     pub fn add_tables(&self, prefix: &str, names: &[&str]) {
         let definitions = std::fs::read_to_string(project_file("sql/core-tables.sql")).unwrap();
-        let wanted = definitions
-            .split("CREATE TABLE ")
-            .filter(|table| names.iter().any(|name| table.starts_with(&format!("{name} ("))));
-        self.db
-            .sql(&wanted.map(|table| format!("CREATE TABLE {prefix}{table}")).collect::<String>());
+        let wanted = definitions.split("CREATE TABLE ").filter(|table| {
+            names
+                .iter()
+                .any(|name| table.starts_with(&format!("{name} (")))
+        });
+        self.db.sql(
+            &wanted
+                .map(|table| format!("CREATE TABLE {prefix}{table}"))
+                .collect::<String>(),
+        );
     }
 
     pub fn add_site(&self, prefix: &str, home: &str) {
@@ -58,7 +63,8 @@ impl Site {
     pub fn add_network(&self, homes: &[(&str, &str)]) {
         self.add_tables("wp_", &["blogs", "site", "sitemeta"]);
         self.db.sql("INSERT INTO wp_site VALUES (1, 'old.example.org', '/'); INSERT INTO wp_blogs (blog_id, domain, path) VALUES (1, 'old.example.org', '/')");
-        self.db.sql("INSERT INTO wp_sitemeta VALUES (1, 1, 'ms_files_rewriting', '0')");
+        self.db
+            .sql("INSERT INTO wp_sitemeta VALUES (1, 1, 'ms_files_rewriting', '0')");
         for (id, (domain, path)) in (2..).zip(homes) {
             self.db.sql(&format!(
                 "INSERT INTO wp_blogs (blog_id, domain, path) VALUES ({id}, '{domain}', '{path}/')"
@@ -82,7 +88,9 @@ impl Site {
 
     /// Each file's content is its path.
     pub fn upload(&self, paths: &[&str]) {
-        paths.iter().for_each(|path| self.write(&format!("wp-content/uploads/{path}"), path));
+        paths
+            .iter()
+            .for_each(|path| self.write(&format!("wp-content/uploads/{path}"), path));
     }
 
     pub fn write_config(&self, more: &str) {
@@ -90,7 +98,10 @@ impl Site {
         let login = format!(
             "define('DB_NAME', '{name}'); define('DB_USER', 'root'); define('DB_PASSWORD', ''); define('DB_HOST', 'localhost:{socket}');"
         );
-        self.write("wp-config.php", format!("<?php {login} $table_prefix = 'wp_'; {more}"));
+        self.write(
+            "wp-config.php",
+            format!("<?php {login} $table_prefix = 'wp_'; {more}"),
+        );
     }
 
     /// Published posts with the ids from 1 on.
@@ -98,20 +109,23 @@ impl Site {
         let rows: Vec<_> = (1..)
             .zip(contents)
             .map(|(id, content)| {
-                format!("({id}, 'Post {id}', 'post', 'publish', {})", bytes(content.as_ref()))
+                format!(
+                    "({id}, 'Post {id}', 'post', 'publish', {})",
+                    bytes(content.as_ref())
+                )
             })
             .collect();
         // A larger WPMEND_FUZZ would pass max_allowed_packet in one statement.
         for rows in rows.chunks(500) {
-            self.db.sql(&format!(
-            "INSERT INTO wp_posts (ID, post_title, post_type, post_status, post_content) VALUES {}",
-            rows.join(",")
-        ));
+            self.db.sql(&format!("INSERT INTO wp_posts (ID, post_title, post_type, post_status, post_content) VALUES {}", rows.join(",")));
         }
     }
 
     pub fn posts(&self) -> Vec<String> {
-        self.db.column("post_content", "wp_posts WHERE post_type = 'post' ORDER BY ID")
+        self.db.column(
+            "post_content",
+            "wp_posts WHERE post_type = 'post' ORDER BY ID",
+        )
     }
 
     pub fn add_meta(&self, post: u64, key: &str, value: &str) {
@@ -122,8 +136,10 @@ impl Site {
     }
 
     pub fn meta(&self, key: &str) -> Vec<String> {
-        self.db
-            .column("meta_value", &format!("wp_postmeta WHERE meta_key = '{key}' ORDER BY meta_id"))
+        self.db.column(
+            "meta_value",
+            &format!("wp_postmeta WHERE meta_key = '{key}' ORDER BY meta_id"),
+        )
     }
 
     pub fn add_attachment(&self, id: u64, path: &str) {
@@ -139,14 +155,20 @@ impl Site {
     }
 
     pub fn option(&self, name: &str) -> String {
-        self.db.column("option_value", &format!("wp_options WHERE option_name = '{name}'")).concat()
+        self.db
+            .column(
+                "option_value",
+                &format!("wp_options WHERE option_name = '{name}'"),
+            )
+            .concat()
     }
 
     pub fn command(&self, arguments: &[&str]) -> Command {
-        let may_ask_datawrapper =
-            matches!(arguments.first(), Some(&"repair" | &"embeds" | &"check" | &"export"))
-                && !arguments.contains(&"--offline")
-                && !arguments.contains(&"--help");
+        let may_ask_datawrapper = matches!(
+            arguments.first(),
+            Some(&"repair" | &"embeds" | &"check" | &"export")
+        ) && !arguments.contains(&"--offline")
+            && !arguments.contains(&"--help");
         assert!(
             !may_ask_datawrapper
                 || arguments
@@ -161,7 +183,10 @@ impl Site {
             .current_dir(&self.folder)
             .env_clear()
             .envs(self.environment.iter().cloned());
-        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
         command
     }
 
@@ -175,7 +200,10 @@ impl Site {
     }
 
     pub fn start(&self, arguments: &[&str]) -> Child {
-        self.command(arguments).args(["--db", &self.db.url()]).spawn().unwrap()
+        self.command(arguments)
+            .args(["--db", &self.db.url()])
+            .spawn()
+            .unwrap()
     }
 
     pub fn live(&self, arguments: &[&str]) -> Run {
@@ -223,7 +251,10 @@ impl Site {
     #[track_caller]
     pub fn assert_second_run_changes_nothing(&self, arguments: &[&str]) {
         let before = self.db.contents();
-        assert_eq!(self.live(&[arguments, &["--format=count"]].concat()).stdout, "0\n");
+        assert_eq!(
+            self.live(&[arguments, &["--format=count"]].concat()).stdout,
+            "0\n"
+        );
         self.db.assert_holds(&before, "after a second run");
     }
 

@@ -25,7 +25,10 @@ struct Direction {
 
 impl Direction {
     fn new() -> Self {
-        Self { free_at: Arc::new(Mutex::new(Instant::now())), bytes: Arc::default() }
+        Self {
+            free_at: Arc::new(Mutex::new(Instant::now())),
+            bytes: Arc::default(),
+        }
     }
 
     fn carry(self, mut from: impl Read + Send + 'static, mut to: impl Write) {
@@ -58,11 +61,14 @@ impl SlowLink {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let up = Direction::new();
         let down = Direction::new();
-        let link = Self { port: listener.local_addr().unwrap().port(), received: down.bytes.clone() };
+        let link = Self {
+            port: listener.local_addr().unwrap().port(),
+            received: down.bytes.clone(),
+        };
         thread::spawn(move || {
             for client in listener.incoming().flatten() {
                 client.set_nodelay(true).unwrap();
-                
+
                 let server = UnixStream::connect(&socket).unwrap();
                 let answers = server.try_clone().unwrap();
                 let requests = client.try_clone().unwrap();

@@ -45,7 +45,12 @@ struct Writer<'a, W> {
 }
 
 fn quoted(text: &str) -> String {
-    format!("'{}'", text.replace('\\', "\\\\").replace('\'', "\\'").replace('\n', "\\n"))
+    format!(
+        "'{}'",
+        text.replace('\\', "\\\\")
+            .replace('\'', "\\'")
+            .replace('\n', "\\n")
+    )
 }
 
 fn serialized(text: &str) -> String {
@@ -59,7 +64,13 @@ fn picture(number: u64) -> String {
 impl Untidy {
     pub fn write_dump(&self, out: impl Write) -> io::Result<()> {
         let random = fastrand::Rng::with_seed(self.seed);
-        let mut writer = Writer { site: self, out, random, open: Default::default(), last_id: 0 };
+        let mut writer = Writer {
+            site: self,
+            out,
+            random,
+            open: Default::default(),
+            last_id: 0,
+        };
         writer.tables()?;
         writer.settings()?;
         writer.posts("wp_", self.posts)?;
@@ -84,16 +95,25 @@ impl Untidy {
 
 impl<W: Write> Writer<'_, W> {
     fn row(&mut self, table: &str, columns: &str, values: &[&dyn ToString]) -> io::Result<()> {
-        let mut values: Vec<String> =
-            values.iter().map(|value| quoted(&value.to_string())).collect();
+        let mut values: Vec<String> = values
+            .iter()
+            .map(|value| quoted(&value.to_string()))
+            .collect();
         let mut columns = columns.to_owned();
-        let ids = [("options", "option_id"), ("meta", "meta_id"), ("comments", "comment_ID")];
+        let ids = [
+            ("options", "option_id"),
+            ("meta", "meta_id"),
+            ("comments", "comment_ID"),
+        ];
         if let Some((_, id)) = ids.iter().find(|(end, _)| table.ends_with(end)) {
             self.last_id += 1;
             columns += &format!(", {id}");
             values.push(self.last_id.to_string());
         }
-        let (head, values) = (format!("INSERT INTO {table} ({columns}) VALUES"), values.join(","));
+        let (head, values) = (
+            format!("INSERT INTO {table} ({columns}) VALUES"),
+            values.join(","),
+        );
         if self.open.0 == head && self.open.1 < 1 << 20 {
             self.out.write_all(b",")?;
         } else {
@@ -113,17 +133,26 @@ impl<W: Write> Writer<'_, W> {
         if self.random.u8(..4) == 0 && self.site.is_damaged {
             path = path.replace('-', "%20");
         }
-        let folder =
-            if prefix == "wp_" { "wp-content/uploads" } else { "two/wp-content/uploads/sites/2" };
+        let folder = if prefix == "wp_" {
+            "wp-content/uploads"
+        } else {
+            "two/wp-content/uploads/sites/2"
+        };
         format!("{}/{folder}/{path}", self.site.home)
     }
 
     fn tables(&mut self) -> io::Result<()> {
         write!(self.out, "SET NAMES utf8mb4;\nSET sql_mode = ''")?;
-        for table in include_str!("../../../sql/core-tables.sql").split("CREATE TABLE ").skip(1) {
+        for table in include_str!("../../../sql/core-tables.sql")
+            .split("CREATE TABLE ")
+            .skip(1)
+        {
             let table = table.trim().trim_end_matches(';');
             write!(self.out, ";\nCREATE TABLE wp_{table} CHARSET utf8mb4")?;
-            if ["options ", "posts ", "postmeta "].iter().any(|name| table.starts_with(name)) {
+            if ["options ", "posts ", "postmeta "]
+                .iter()
+                .any(|name| table.starts_with(name))
+            {
                 write!(self.out, ";\nCREATE TABLE wp_2_{table} CHARSET utf8mb4")?;
             }
         }
@@ -146,9 +175,10 @@ impl<W: Write> Writer<'_, W> {
         let host = home.trim_start_matches("https://");
         let wpml =
             r#"a:2:{s:16:"default_language";s:2:"en";s:25:"language_negotiation_type";s:1:"1";}"#;
-        for (table, home) in
-            [("wp_options", home.to_owned()), ("wp_2_options", format!("{home}/two"))]
-        {
+        for (table, home) in [
+            ("wp_options", home.to_owned()),
+            ("wp_2_options", format!("{home}/two")),
+        ] {
             let structure = "/%category%/%author%/%postname%/";
             for (name, value) in [
                 ("home", &home[..]),
@@ -168,9 +198,17 @@ impl<W: Write> Writer<'_, W> {
             )?;
         }
         self.row("wp_site", "id, domain, path", &[&1, &host, &"/"])?;
-        self.row("wp_sitemeta", "site_id, meta_key, meta_value", &[&1, &"ms_files_rewriting", &0])?;
+        self.row(
+            "wp_sitemeta",
+            "site_id, meta_key, meta_value",
+            &[&1, &"ms_files_rewriting", &0],
+        )?;
         for (id, path) in [(1, "/"), (2, "/two/")] {
-            self.row("wp_blogs", "blog_id, site_id, domain, path", &[&id, &1, &host, &path])?;
+            self.row(
+                "wp_blogs",
+                "blog_id, site_id, domain, path",
+                &[&id, &1, &host, &path],
+            )?;
         }
         for id in 1..=5 {
             self.row(
@@ -218,8 +256,11 @@ impl<W: Write> Writer<'_, W> {
             } else {
                 count + 5 - self.random.u64(..=count / 10)
             };
-            let mut content =
-                format!("<p>{}</p>\n<img src=\"{}\">", self.prose(40), self.link(prefix));
+            let mut content = format!(
+                "<p>{}</p>\n<img src=\"{}\">",
+                self.prose(40),
+                self.link(prefix)
+            );
             if id % 50 == 0 {
                 let cdn = if self.site.is_damaged {
                     "http://cf.datawrapper.de"
@@ -249,17 +290,28 @@ impl<W: Write> Writer<'_, W> {
 
     fn builder_data(&mut self, bytes: usize) -> String {
         let widget = |_| json!({"settings": {"image": {"url": self.link("wp_")}, "editor": format!("<p>{}</p>", self.prose(1400))}});
-        json!(Vec::from_iter((0..bytes / 10_000).map(widget))).to_string().replace('/', "\\/")
+        json!(Vec::from_iter((0..bytes / 10_000).map(widget)))
+            .to_string()
+            .replace('/', "\\/")
     }
 
     fn meta(&mut self) -> io::Result<()> {
-        let Untidy { posts, builder_rows, is_damaged, .. } = *self.site;
+        let Untidy {
+            posts,
+            builder_rows,
+            is_damaged,
+            ..
+        } = *self.site;
         let columns = "post_id, meta_key, meta_value";
         for number in 0..PICTURES {
             self.row(
                 "wp_postmeta",
                 columns,
-                &[&(2 * posts + number), &"_wp_attached_file", &picture(number)],
+                &[
+                    &(2 * posts + number),
+                    &"_wp_attached_file",
+                    &picture(number),
+                ],
             )?;
         }
         for number in 0..posts {
@@ -273,9 +325,16 @@ impl<W: Write> Writer<'_, W> {
             self.row("wp_postmeta", columns, &[&post, &"hero", &value])?;
         }
         for number in 0..builder_rows {
-            let bytes = if number % 200 == 0 { 3_000_000 } else { 30_000 << self.random.u8(..3) };
-            let post =
-                if number % 10 == 1 { 3 * posts + number } else { self.random.u64(1..=posts) };
+            let bytes = if number % 200 == 0 {
+                3_000_000
+            } else {
+                30_000 << self.random.u8(..3)
+            };
+            let post = if number % 10 == 1 {
+                3 * posts + number
+            } else {
+                self.random.u64(1..=posts)
+            };
             let data = self.builder_data(bytes);
             self.row("wp_postmeta", columns, &[&post, &"_elementor_data", &data])?;
         }
@@ -306,10 +365,17 @@ impl<W: Write> Writer<'_, W> {
         for id in 0..50 {
             let target = format!("{}?short={id}", self.link("wp_"));
             let notes = self.prose(7000);
-            self.row("wp_short_links", "id, target, notes", &[&id, &target, &notes])?;
+            self.row(
+                "wp_short_links",
+                "id, target, notes",
+                &[&id, &target, &notes],
+            )?;
         }
         for id in 0..200 {
-            let gone = format!("{}/wp-content/uploads/2001/01/Picture%20{id}.jpg", self.site.home);
+            let gone = format!(
+                "{}/wp-content/uploads/2001/01/Picture%20{id}.jpg",
+                self.site.home
+            );
             self.row("wp_wsal_metadata", "id, value", &[&id, &gone])?;
         }
         Ok(())
