@@ -151,15 +151,22 @@ fn rows(job: &Job, summary: &Summary, commands: &Commands) -> Vec<Row> {
     let mut rows = Vec::new();
     for (host, evidence) in job.settings.survey.former_addresses() {
         let address = format!("{host}{}", evidence.folder);
+        let (mendable, subcommand) = if evidence.is_unsafe_to_move(&host) {
+            let repair = format!("repair --with permalinks --old-host {}", quoted(&address));
+            (evidence.hits.min(evidence.links), Some(repair))
+        } else {
+            let home = summary.home.as_ref();
+            (
+                evidence.links,
+                home.map(|home| format!("move {} {home}", quoted(&address))),
+            )
+        };
         rows.push(Row {
             kind: crate::rules::former::NAME,
             found: evidence.links,
             published: evidence.published_links,
-            mendable: evidence.links,
-            command: summary
-                .home
-                .as_ref()
-                .map(|home| commands.line(&format!("move {} {home}", quoted(&address)))),
+            mendable,
+            command: subcommand.map(|subcommand| commands.line(&subcommand)),
             evidence: Some(format!(
                 "{address} looks like a former address: {}.",
                 describe(&host, &evidence)

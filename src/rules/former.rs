@@ -53,7 +53,7 @@ pub struct Evidence {
     pub posts_here: BTreeSet<u64>,
     /// Links to an upload or a page that this site lacks, and to one that it has.
     misses: u64,
-    hits: u64,
+    pub hits: u64,
     is_embedded: bool,
     /// A plugin's setting names the bare host, as for a CDN.
     is_configured: bool,
@@ -84,6 +84,11 @@ impl Survey {
 }
 
 impl Evidence {
+    /// A move would turn links that may still work there into broken ones here.
+    pub fn is_unsafe_to_move(&self, host: &str) -> bool {
+        self.misses > self.hits && !is_development_host(host)
+    }
+
     fn proves(&self, host: &str) -> bool {
         let labels = || {
             host.split(['.', '-'])

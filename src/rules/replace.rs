@@ -347,18 +347,18 @@ fn add_contexts(
     for at in 0..proposals.len() {
         let next_start = proposals.get(at + 1).map(|next| next.span.start);
         let Proposal { span, note, .. } = &mut proposals[at];
-        let mut before: Vec<char> = bytes[last_end..span.start]
-            .chars()
+        let mut before: Vec<&str> = bytes[last_end..span.start]
+            .graphemes()
             .rev()
             .take(width_before)
             .collect();
         before.reverse();
-        let mut gap = bytes[span.end..next_start.unwrap_or(bytes.len())].chars();
-        let after: String = gap.by_ref().take(width_after).collect();
-        let joins_next = next_start.is_some() && after.chars().count() < width_after;
+        let mut gap = bytes[span.end..next_start.unwrap_or(bytes.len())].graphemes();
+        let after: Vec<&str> = gap.by_ref().take(width_after).collect();
+        let joins_next = next_start.is_some() && after.len() < width_after;
         let context = Detail::Context {
-            before: before.into_iter().collect(),
-            after,
+            before: before.concat(),
+            after: after.concat(),
             joins_last,
             joins_next,
         };

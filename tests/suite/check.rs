@@ -74,6 +74,22 @@ fn a_former_address_is_known_by_guids_and_posts() {
 }
 
 #[test]
+fn a_host_that_has_what_this_site_lacks_is_not_moved_whole() {
+    let site = Site::new();
+    let image =
+        |name| format!("<img src=\"http://demo.example/wp-content/uploads/2019/03/{name}.jpg\">");
+    site.add_posts([
+        "<a href=\"http://demo.example/pier/\">".into(),
+        image("a"),
+        image("b"),
+    ]);
+    site.db.sql("UPDATE wp_posts SET post_name = IF(ID = 1, 'pier', ID), guid = CONCAT('http://demo.example/?p=', ID)");
+    site.live(&CHECK)
+        .says("wpmend repair --with permalinks --old-host demo.example --db")
+        .does_not_say("wpmend move");
+}
+
+#[test]
 fn search_sees_every_layer() {
     let site = Site::new();
     site.add_posts([
