@@ -23,6 +23,9 @@ const REFERENCES: [&str; 7] = [
     "commat;",
 ];
 
+/// With more, a server would take longer to search than to send.
+const MAX_CLUES: usize = 64;
+
 /// What a value must hold, in some spelling, to be worth a look.
 #[derive(Clone, Default)]
 pub struct Needles {
@@ -84,11 +87,11 @@ impl Needles {
 #[derive(Default)]
 pub struct Prefilter {
     /// `None` lets everything pass.
-    needles: Option<AhoCorasick>,
+    needles: Option<Searcher>,
     /// What `needles` looks for.
     spellings: BTreeSet<Vec<u8>>,
     /// Only those of base64.
-    traces: Option<AhoCorasick>,
+    traces: Option<Searcher>,
     tests: Vec<fn(&[u8]) -> bool>,
     /// Shorter bytes hold neither a needle nor an escaped one.
     shortest: usize,
@@ -98,11 +101,38 @@ fn is_stable(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || b"-._".contains(&byte)
 }
 
-fn searcher(needles: &BTreeSet<Vec<u8>>) -> Option<AhoCorasick> {
-    AhoCorasick::builder()
-        .match_kind(MatchKind::LeftmostFirst)
-        .build(needles)
-        .ok()
+/// Several automata, since one with more needles than this is not vectorised.
+struct Searcher(Vec<AhoCorasick>);
+const NEEDLES_AN_AUTOMATON: usize = 64;
+
+impl Searcher {
+    fn finds(&self, bytes: &[u8]) -> bool {
+        self.0
+            .iter()
+            .any(|automaton| automaton.find(bytes).is_some())
+    }
+}
+
+fn searcher(needles: &BTreeSet<Vec<u8>>) -> Option<Searcher> {
+    let mut needles = Vec::from_iter(needles);
+    needles.sort_by_key(|needle| needle.len());
+    // Past a few passes, one slow pass is faster.
+    let size = if needles.len() > 4 * NEEDLES_AN_AUTOMATON {
+        needles.len()
+    } else {
+        NEEDLES_AN_AUTOMATON
+    };
+    let build = |needles| {
+        AhoCorasick::builder()
+            .match_kind(MatchKind::LeftmostFirst)
+            .build(needles)
+            .ok()
+    };
+    needles
+        .chunks(size)
+        .map(build)
+        .collect::<Option<_>>()
+        .map(Searcher)
 }
 
 impl Prefilter {
@@ -156,7 +186,7 @@ impl Prefilter {
             return true;
         };
         bytes.len() >= self.shortest
-            && (needles.find(bytes).is_some()
+            && (needles.finds(bytes)
                 || memchr::memchr3_iter(b'%', b'#', b'@', bytes)
                     .any(|at| may_hide_text(&bytes[at..]))
                 || self.tests.iter().any(|test| test(bytes)))
@@ -166,7 +196,10 @@ impl Prefilter {
     /// knows only fixed texts. `None` if there is no such list.
     pub fn clues(&self) -> Option<Vec<Vec<u8>>> {
         let is_plain = |spelling: &Vec<u8>| !spelling.is_empty() && spelling.is_ascii();
-        if self.needles.is_none() || !self.tests.is_empty() || !self.spellings.iter().all(is_plain)
+        if self.needles.is_none()
+            || !self.tests.is_empty()
+            || self.spellings.len() > MAX_CLUES
+            || !self.spellings.iter().all(is_plain)
         {
             return None;
         }
@@ -190,7 +223,7 @@ impl Prefilter {
             && self
                 .traces
                 .as_ref()
-                .is_none_or(|traces| traces.find(bytes).is_some())
+                .is_none_or(|traces| traces.finds(bytes))
     }
 }
 

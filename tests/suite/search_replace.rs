@@ -68,6 +68,16 @@ fn the_output_keeps_its_form() {
         site.read("log.txt")
             .starts_with(b"wp_posts.post_content:1\n")
     );
+    site.set_option("blogname", "xa\u{308}Harbour");
+    site.live(&[
+        "search-replace",
+        "Harbour",
+        "Quay",
+        "--dry-run",
+        "--log",
+        "--before_context=2",
+    ])
+    .says("< xa\u{308}Harbour\n");
     site.live(&["search-replace", "a", "a"])
         .exits(0)
         .says("identical");

@@ -84,8 +84,20 @@ fn may_be_garbled(stored: &[u8]) -> bool {
         Regex::new(&format!(r"(?-u){plain}|{escaped}|\{{[0-9a-f]{{64}}\}}"))
             .expect("the pattern is valid")
     });
+    // Each sign has one of these bytes, which are found much faster than the pattern is.
+    let starts = memchr::memchr3_iter(0xC3, 0xEF, b'{', stored);
+    let escapes = memchr::memchr3_iter(b';', b'%', b'\\', stored);
+    let has_sign = starts.chain(escapes).any(|at| {
+        let near = match stored[at] {
+            b'{' if stored.get(at + 65) == Some(&b'}') => at..at + 66,
+            b'{' => return false,
+            0xC3 | 0xEF => at..at + 3,
+            _ => at.saturating_sub(5)..at + 10,
+        };
+        SIGNS.is_match(&stored[near.start..near.end.min(stored.len())])
+    });
     // A dump in latin1 has other bytes.
-    SIGNS.is_match(stored) || simdutf8::basic::from_utf8(stored).is_err()
+    has_sign || simdutf8::basic::from_utf8(stored).is_err()
 }
 
 /// Decoding changes no ASCII, so a text has the same number of these before and after.

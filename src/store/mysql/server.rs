@@ -99,7 +99,7 @@ impl Store for Server {
             let count = (estimate.bytes / STRETCH_BYTES).max(estimate.rows / rows_a_stretch);
             let mut whole = Stretch::from_key(&part.table, part.after.clone());
             if let Some(wanted) = part.wanted.as_ref().filter(|_| is_far) {
-                whole.sieve = Sieve::new(&part.table, &wanted.columns, &wanted.clues);
+                whole.sieve = Sieve::new(&part.table, wanted, &first.version);
             }
             stretches.extend(first.cut(whole, count)?);
             total += estimate.rows;
