@@ -120,15 +120,6 @@ pub struct FormerAddresses<'a> {
 }
 
 impl FormerAddresses<'_> {
-    fn is_own(&self, host: &str) -> bool {
-        let mut bases = self
-            .network
-            .sites
-            .iter()
-            .flat_map(|site| &site.uploads.bases);
-        self.network.has_host(host) || bases.any(|base| base.address.has_host(host))
-    }
-
     fn new_evidence(&self, host: &str, site: usize) -> Evidence {
         let guids = self.indexes[site].guid_addresses.iter();
         let on_host: Vec<_> = guids
@@ -203,7 +194,7 @@ impl Rule for FormerAddresses<'_> {
         if logs::is_cache(cell.name) || logs::is_log_table(cell.role) {
             return;
         }
-        for url in Url::all(text).filter(|url| !self.is_own(url.host)) {
+        for url in Url::all(text).filter(|url| !self.network.is_served_from(url.host)) {
             let host = url.host.to_ascii_lowercase();
             let mut hosts = lock(&self.survey.0);
             let evidence = hosts

@@ -240,6 +240,12 @@ impl Network {
         })
     }
 
+    /// Whether the host has pages or uploads of one of the sites.
+    pub fn is_served_from(&self, host: &str) -> bool {
+        let mut bases = self.sites.iter().flat_map(|site| &site.uploads.bases);
+        self.has_host(host) || bases.any(|base| base.address.has_host(host))
+    }
+
     /// The position in `sites` of the site that owns a table. Any other table is the main site's.
     pub fn owner(&self, table: &str) -> usize {
         let owned = self

@@ -180,10 +180,7 @@ fn a_lost_connection_and_a_full_disk_can_be_resumed() {
     site.live(&["undo"]).exits(0);
     let child = site.start(&[&REPLACE[..], &["--pause=300"]].concat());
     wait_until(|| site.posts()[0].contains("new"));
-    site.db
-        .sessions("%")
-        .iter()
-        .for_each(|id| _ = site.db.sql(&format!("KILL {id}")));
+    site.db.kill_sessions();
     site.finish(child).exits(1).says("--resume");
 
     // A limit on a file's size fails a write halfway, as a full disk does.

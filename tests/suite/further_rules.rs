@@ -52,7 +52,7 @@ fn wordpress_serves_each_new_permalink() {
         "wp_delete_post(1, true); $GLOBALS['wp_rewrite']->set_permalink_structure('/%category%/%postname%/');
         $add = fn ($id, $name, $more = []) => wp_insert_post($more + ['import_id' => $id, 'post_name' => $name, 'post_title' => $name, 'post_status' => 'publish', 'post_date' => '2019-03-04 05:06:07']);
         wp_update_post(['ID' => $add(20, 'plans', ['post_category' => [wp_create_category('News')]]), 'post_name' => 'pier']);
-        $add(31, 'мост'); $add(32, 'cart', ['post_type' => 'page']); $add(33, 'twin'); $add(34, 'twin', ['post_type' => 'page', 'post_parent' => 32]);
+        $add(31, 'мост'); $add(32, 'cart', ['post_type' => 'page']); $add(33, 'twin'); $add(34, 'twin', ['post_type' => 'page', 'post_parent' => 32, 'post_date' => '2020-01-02 03:04:05']);
         $add(35, 'news'); wp_trash_post($add(36, 'gone')); flush_rewrite_rules(false);",
     );
     let moved = [

@@ -37,7 +37,8 @@ fn a_far_server_keeps_back_no_row_that_matches() {
     let (url, received) = crate::support::relay::far_away(&site.db);
     let far = site.run(&[&replace[..], &["--dry-run", "--db", &url]].concat());
     assert_eq!(far.file("report.csv"), near.file("report.csv"));
-    assert!(near.json()["totals"]["rows_scanned"].as_u64().unwrap() > 7000);
+    assert!(near.json()["rows_scanned"].as_u64().unwrap() > 7000);
+    assert_eq!(far.json()["rows_scanned"], near.json()["rows_scanned"]);
     assert_eq!(far.json()["totals"], near.json()["totals"]);
     // The plain rows alone have 21 MB.
     assert!(received.load(std::sync::atomic::Ordering::Relaxed) < 5_000_000);

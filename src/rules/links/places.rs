@@ -182,12 +182,7 @@ impl<'a> Places<'a> {
     }
 
     pub fn is_own_host(&self, host: &str) -> bool {
-        let mut bases = self
-            .network
-            .sites
-            .iter()
-            .flat_map(|site| &site.uploads.bases);
-        self.network.has_host(host) || bases.any(|base| base.address.has_host(host))
+        self.network.is_served_from(host)
     }
 
     /// `host` is `None` for a root-relative link. `row_site` is the site that stores the link.

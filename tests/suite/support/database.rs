@@ -159,6 +159,16 @@ impl Database {
         );
     }
 
+    /// A session may have ended by itself since it was listed, so a failure is passed over.
+    pub fn kill_sessions(&self) {
+        for id in self.sessions("%") {
+            client("mariadb")
+                .args(["-e", &format!("KILL {id}")])
+                .output()
+                .unwrap();
+        }
+    }
+
     pub fn session(&self) -> Session {
         Session(
             client("mariadb")
