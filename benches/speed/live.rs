@@ -115,7 +115,7 @@ impl Bench {
     }
 
     pub fn untidy(&self) {
-        let posts = self.options.posts;
+        let posts = self.options.posts * 3;
         let site = untidy::Untidy {
             seed: 1,
             posts,
