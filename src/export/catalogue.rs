@@ -285,8 +285,7 @@ impl<'a> Catalogue<'a> {
 
     pub fn post(&self, id: u64) -> Option<&'a Post> {
         self.index
-            .posts
-            .get(&id)
+            .post(id)
             .filter(|_| self.exported.binary_search(&id).is_ok())
     }
 
@@ -340,7 +339,7 @@ impl<'a> Catalogue<'a> {
         let last = path.rsplit('/').next()?.trim_end_matches(".html");
         let by_id = path
             .rsplit(|sign: char| !sign.is_ascii_digit())
-            .filter_map(|number| self.index.posts.get(&number.parse().ok()?));
+            .filter_map(|number| self.index.post(number.parse().ok()?));
         self.post(
             self.index
                 .named(last)

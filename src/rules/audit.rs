@@ -1,9 +1,8 @@
 //! Finds attachments whose files are missing, and ids that name no attachment. It edits nothing.
 
-use std::collections::HashSet;
-
 use anyhow::Result;
 use bstr::ByteSlice;
+use foldhash::HashSet;
 
 use super::links::AttachedFile;
 use super::links::hint::{BLOCKS_WITH_MEDIA, number_after};
@@ -11,7 +10,7 @@ use super::links::ladder::{self, Ladder, Outcome};
 use super::{Cell, Memory, Proposals, Rule};
 use crate::finding::{Action, Finding};
 use crate::site::queries;
-use crate::site::{Media, Network, id};
+use crate::site::{File, Media, Network, id};
 use crate::store::Store;
 use crate::value::Needles;
 use crate::value::{Proposal, Reach, Text, markup};
@@ -32,10 +31,16 @@ impl Rule for Audit<'_> {
     }
 
     fn needles(&self) -> Needles {
-        Needles::texts(["wp:"])
+        let names = BLOCKS_WITH_MEDIA.into_iter().chain([&b"gallery"[..]]);
+        Needles::verbatim(names.map(|name| [b"wp:", name].concat()))
+            .or(Needles::signs(["wp%3A", "wp%3a"]))
     }
 
-    fn reads_attachments(&self, _: usize) -> bool {
+    fn reads_attachments(&self, site: usize) -> bool {
+        self.media[site].disk.is_some()
+    }
+
+    fn reads_thumbnail_ids(&self) -> bool {
         true
     }
 
@@ -44,46 +49,46 @@ impl Rule for Audit<'_> {
         let media = &self.media[cell.site];
         let mut report =
             |span, finding| out.push(Proposal::remark(span, Reach::Markup, Some(finding)));
-        let dangling = |id: u64, reason: String| {
-            let finding = Finding::new(NAME, Action::Missing, reason)
-                .of_kind(DANGLING)
-                .showing(id.to_string().as_bytes(), b"");
-            (id > 0 && !self.attachments[cell.site].contains(&id)).then_some(finding)
+        let dangling = |id: u64, reason: &dyn Fn() -> String| {
+            (id > 0 && !self.attachments[cell.site].contains(&id)).then(|| {
+                Finding::new(NAME, Action::Missing, reason())
+                    .of_kind(DANGLING)
+                    .showing(id.to_string().as_bytes(), b"")
+            })
         };
         if let Some(file) = AttachedFile::of(text, cell, media) {
             // The metadata repeats the name of the attachment's own file.
-            let is_repeat = text.parent.is_some()
-                && media
-                    .library
-                    .at(&file.path)
-                    .any(|listed| listed.is_original && listed.owner == file.owner);
-            let right_path = media
-                .disk
-                .as_ref()
-                .and_then(|_| file.right_path(bytes, &self.network.sites[cell.site], media));
-            if let Some(path) = right_path.filter(|_| !is_repeat) {
-                let reason = "the attachment has a wrong path, which `wpmend links` mends";
-                report(
-                    0..bytes.len(),
-                    Finding::new(NAME, Action::Missing, reason).showing(bytes, &path),
-                );
-            } else if media.disk.is_some() && !is_repeat {
-                report(
-                    0..bytes.len(),
-                    self.check_file(&file, cell.site, text.parent.is_some()),
-                );
+            let is_own = |listed: File| listed.is_original && listed.owner == file.owner;
+            if media.disk.is_none()
+                || (text.parent.is_some() && media.library.at(&file.path).any(is_own))
+            {
+                return;
             }
+            let finding = match file.right_path(bytes, &self.network.sites[cell.site], media) {
+                Some(path) => {
+                    let reason = "the attachment has a wrong path, which `wpmend links` mends";
+                    Finding::new(NAME, Action::Missing, reason).showing(bytes, &path)
+                }
+                None => self.check_file(&file, cell.site, text.parent.is_some()),
+            };
+            report(0..bytes.len(), finding);
         } else if cell.is_thumbnail_id {
-            if let Some(finding) = dangling(id(bytes), "_thumbnail_id names no attachment".into()) {
+            if let Some(finding) =
+                dangling(id(bytes), &|| "_thumbnail_id names no attachment".into())
+            {
                 report(0..bytes.len(), finding);
             }
         } else if !text.is_wrapper() {
             let mut done = 0;
-            for start in bytes
-                .find_iter("<!--")
-                .filter(|&start| !text.is_delegated(start))
+            for start in memchr::memchr_iter(b'<', bytes)
+                .filter(|&start| bytes[start..].starts_with(b"<!--"))
             {
-                let Some(block) = markup::block(bytes, start).filter(|_| start >= done) else {
+                let has_ids = |block: &markup::Block| {
+                    bytes.get(block.rest) == Some(&b'{')
+                        && start >= done
+                        && !text.is_delegated(start)
+                };
+                let Some(block) = markup::block(bytes, start).filter(has_ids) else {
                     continue;
                 };
                 let Some(end) = markup::comment_end(bytes, start) else {
@@ -93,11 +98,13 @@ impl Rule for Audit<'_> {
                 let name = &bytes[block.name];
                 let attributes = bytes.get(block.rest..end).unwrap_or_default();
                 for id in block_ids(name, attributes) {
-                    let reason = format!(
-                        "the id in a wp:{} block names no attachment",
-                        name.as_bstr()
-                    );
-                    if let Some(finding) = dangling(id, reason) {
+                    let reason = || {
+                        format!(
+                            "the id in a wp:{} block names no attachment",
+                            name.as_bstr()
+                        )
+                    };
+                    if let Some(finding) = dangling(id, &reason) {
                         report(start..start, finding);
                     }
                 }
@@ -110,7 +117,7 @@ impl<'a> Audit<'a> {
     pub fn new(store: &dyn Store, network: &'a Network, media: &'a [Media]) -> Result<Self> {
         let mut attachments = Vec::new();
         for site in &network.sites {
-            let mut ids = HashSet::new();
+            let mut ids = HashSet::default();
             store.read(&site.prefix, &queries::ATTACHMENTS, None, &mut |row| {
                 ids.insert(id(row[0]));
             })?;

@@ -46,12 +46,6 @@ impl Rule for DeadEmbeds {
                 .showing(cell.name, b"");
             return out.push(Proposal::remark(0..1, Reach::Innermost, Some(finding)));
         }
-        if !["storify.", "vine.co", "fusiontables"]
-            .iter()
-            .any(|name| text.bytes.contains_str(name))
-        {
-            return;
-        }
         for url in Url::all(text) {
             let before = text.bytes[..url.span.start].trim_end_with(|sign| sign == ' ');
             let is_bare = cell.is_post_content()

@@ -183,7 +183,7 @@ impl Rule for FormerAddresses<'_> {
     }
 
     fn needles(&self) -> Needles {
-        Needles::texts(["http"])
+        Needles::texts(["http"]).or(Needles::signs(["//", r"/\"]))
     }
 
     fn only_counts(&self) -> bool {

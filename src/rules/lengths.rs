@@ -20,7 +20,9 @@ impl Rule for Lengths {
     }
 
     fn needles(&self) -> Needles {
-        Needles::passing(may_be_serialized).or(Needles::verbatim(["s%3A", "s%3a", "\";s:"]))
+        let counts = |kind| (0..=9).map(move |digit| format!("{kind}:{digit}"));
+        Needles::signs(['a', 's', 'O', 'C'].into_iter().flat_map(counts))
+            .or(Needles::verbatim(["s%3A", "s%3a", "\";s:"]))
     }
 
     fn scan(&self, text: &Text, cell: &Cell, _: &mut Memory, out: &mut Proposals) {
@@ -50,15 +52,6 @@ impl Rule for Lengths {
     fn max_rounds(&self) -> usize {
         16
     }
-}
-
-fn may_be_serialized(stored: &[u8]) -> bool {
-    let has_count_at = |colon: usize| {
-        let kind = colon.checked_sub(1).map(|at| stored[at]);
-        matches!(kind, Some(b'a' | b's' | b'O' | b'C'))
-            && stored.get(colon + 1).is_some_and(u8::is_ascii_digit)
-    };
-    memchr::memchr_iter(b':', stored).any(has_count_at)
 }
 
 /// Where a string ends is unknown here, so only what stands before the first one is shown.

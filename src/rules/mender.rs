@@ -7,9 +7,7 @@ use std::borrow::Cow;
 
 use super::{Cell, Memory, Proposals, Rule};
 use crate::finding::{Action, Finding};
-use crate::value::{
-    self, Edit, Needles, Options, Permissions, Prefilter, Reach, Refusal, Text, splice,
-};
+use crate::value::{self, Edit, Options, Permissions, Prefilter, Reach, Refusal, Text, splice};
 
 #[derive(Default)]
 pub struct Mended {
@@ -31,17 +29,12 @@ pub struct Mender<'a> {
 
 impl<'a> Mender<'a> {
     pub fn new(rules: impl IntoIterator<Item = &'a dyn Rule>) -> Self {
-        let members: Vec<_> = rules
-            .into_iter()
-            .map(|rule| Member {
-                rule,
-                prefilter: Prefilter::new(&rule.needles()),
-            })
-            .collect();
-        let needles = members
-            .iter()
-            .map(|member| member.rule.needles())
-            .fold(Needles::default(), Needles::or);
+        let member = |rule: &'a dyn Rule| Member {
+            rule,
+            prefilter: Prefilter::new(&[rule.needles()]),
+        };
+        let members = Vec::from_iter(rules.into_iter().map(member));
+        let needles = Vec::from_iter(members.iter().map(|member| member.rule.needles()));
         Self {
             members,
             prefilter: Prefilter::new(&needles),
@@ -68,20 +61,26 @@ impl<'a> Mender<'a> {
     /// `None` if one rule's proposal could hide or change another's.
     fn mend_together(&self, value: &[u8], cell: &Cell) -> Option<Mended> {
         let mut memories: Vec<Memory> = self.members.iter().map(|_| Memory::default()).collect();
-        let mut have_met = cell.attachment.is_some();
+        let mut have_met = false;
         let options = Options {
             prefilter: &self.prefilter,
+            is_thorough: self
+                .members
+                .iter()
+                .any(|member| member.is_always_shown(cell)),
             may_edit: Permissions::default(),
             base64: cell.base64,
         };
         let mended = walk(value, &options, self.name(), &mut |text, out| {
-            for (rule, memory) in self.rules().zip(&mut memories) {
-                if have_met && !rule.only_counts() {
+            for (number, (member, memory)) in self.members.iter().zip(&mut memories).enumerate() {
+                let rule = member.rule;
+                let is_shown = text.sightings.has_needle_of(number) || member.is_always_shown(cell);
+                if !is_shown || (have_met && !rule.only_counts()) {
                     continue;
                 }
                 let earlier = out.len();
                 rule.scan(text, cell, memory, out);
-                have_met |= meet(out, earlier) || memory.is_used();
+                have_met |= meet(out, earlier, text) || memory.is_used();
             }
             if have_met {
                 out.clear();
@@ -93,12 +92,12 @@ impl<'a> Mender<'a> {
     fn mend_in_turn(&self, value: &[u8], cell: &Cell) -> Mended {
         let mut all = Mended::default();
         let mut current = Cow::Borrowed(value);
-        for member in self
-            .members
-            .iter()
-            .filter(|member| !member.rule.only_counts())
-        {
-            if !member.is_always_shown(cell) && !member.prefilter.may_match(&current) {
+        let mut sightings = self.prefilter.sightings(value);
+        for (number, member) in self.members.iter().enumerate() {
+            let is_shown = sightings.has_needle_of(number)
+                || member.is_always_shown(cell)
+                || (sightings.may_hide_needles() && member.prefilter.may_match(&current));
+            if !is_shown || member.rule.only_counts() {
                 continue;
             }
             let mended = member.mend(&current, cell);
@@ -106,6 +105,7 @@ impl<'a> Mender<'a> {
             all.findings.extend(mended.findings);
             if !mended.edits.is_empty() {
                 current = splice(&current, &mended.edits).into();
+                sightings = self.prefilter.sightings(&current);
                 all.edits = if all.edits.is_empty() {
                     mended.edits
                 } else {
@@ -117,15 +117,18 @@ impl<'a> Mender<'a> {
     }
 }
 
-/// Whether one of the proposals from `first_new` on claims markup, or overlaps an earlier one.
-fn meet(proposals: &Proposals, first_new: usize) -> bool {
+/// Whether one of the proposals from `first_new` on claims markup that matters to other rules, or
+/// overlaps an earlier one.
+fn meet(proposals: &Proposals, first_new: usize, text: &Text) -> bool {
     /// Past this, taking the rules in turn is cheaper than comparing.
     const MAX_PAIRS: usize = 10_000;
     let (earlier, new) = proposals.split_at(first_new);
     earlier.len() * new.len() > MAX_PAIRS
         || new.iter().any(|proposal| {
             let span = &proposal.span;
-            proposal.reach == Reach::Markup
+            let may_hide_needles = !span.is_empty() && !text.sightings.is_empty();
+            (proposal.reach == Reach::Markup
+                && (proposal.replacement.is_some() || may_hide_needles))
                 || earlier
                     .iter()
                     .any(|other| other.span.start < span.end && span.start < other.span.end)
@@ -134,8 +137,8 @@ fn meet(proposals: &Proposals, first_new: usize) -> bool {
 
 impl Member<'_> {
     fn is_always_shown(&self, cell: &Cell) -> bool {
-        (cell.attachment.is_some() || cell.is_thumbnail_id)
-            && self.rule.reads_attachments(cell.site)
+        (cell.attachment.is_some() && self.rule.reads_attachments(cell.site))
+            || (cell.is_thumbnail_id && self.rule.reads_thumbnail_ids())
     }
 
     fn mend(&self, value: &[u8], cell: &Cell) -> Mended {
@@ -161,20 +164,18 @@ impl Member<'_> {
     }
 
     fn round(&self, value: &[u8], cell: &Cell) -> Mended {
-        let everything = Prefilter::everything();
-        let prefilter = if self.is_always_shown(cell) {
-            &everything
-        } else {
-            &self.prefilter
-        };
+        let is_thorough = self.is_always_shown(cell);
         let options = Options {
-            prefilter,
+            prefilter: &self.prefilter,
+            is_thorough,
             may_edit: self.rule.permissions(),
             base64: cell.base64,
         };
         let look = |memory: &mut Memory| {
             walk(value, &options, self.rule.name(), &mut |text, out| {
-                self.rule.scan(text, cell, memory, out)
+                if is_thorough || text.sightings.has_needle_of(0) {
+                    self.rule.scan(text, cell, memory, out);
+                }
             })
         };
         let mut memory = Memory::default();

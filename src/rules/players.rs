@@ -84,12 +84,8 @@ impl Rule for Players {
     }
 
     fn needles(&self) -> Needles {
-        Needles::texts([
-            "shockwave-flash",
-            ".swf",
-            "youtube.com",
-            "youtube-nocookie.com",
-        ])
+        Needles::in_any_case(["-flash", ".swf"])
+            .or(Needles::texts(["youtube.com", "youtube-nocookie.com"]))
     }
 
     fn scan(&self, text: &Text, cell: &Cell, _: &mut Memory, out: &mut Proposals) {

@@ -14,7 +14,7 @@ pub type Proposals = Vec<Proposal<Finding>>;
 pub trait Rule: Sync {
     fn name(&self) -> &'static str;
 
-    /// A value without any of these is not shown to the rule.
+    /// A text without any of these need not be shown to the rule.
     fn needles(&self) -> Needles;
 
     /// Is called for each text of a cell, from the outside in.
@@ -53,6 +53,11 @@ pub trait Rule: Sync {
 
     /// Whether the rule wants an attachment's own records, whatever they hold.
     fn reads_attachments(&self, _site: usize) -> bool {
+        false
+    }
+
+    /// Whether the rule wants each post's `_thumbnail_id`.
+    fn reads_thumbnail_ids(&self) -> bool {
         false
     }
 

@@ -1,6 +1,9 @@
 //! Finds web addresses in a text, for the rules that need no more than that.
 
+use std::sync::LazyLock;
+
 use bstr::ByteSlice;
+use memchr::memmem::Finder;
 
 use crate::value::{Place, Span, Text, has_word_at, skip_while};
 
@@ -53,7 +56,8 @@ impl<'a> Url<'a> {
     /// Those that no region of the text holds, and that are not shown as code or part of another URL.
     pub fn all(text: &Text<'a>) -> impl Iterator<Item = Self> {
         let bytes = text.bytes;
-        let slashes = memchr::memmem::find_iter(if text.is_wrapper() { &[] } else { bytes }, "//");
+        static SLASHES: LazyLock<Finder> = LazyLock::new(|| Finder::new("//"));
+        let slashes = SLASHES.find_iter(if text.is_wrapper() { &[] } else { bytes });
         slashes
             .filter(|&at| !text.is_delegated(at) && !text.is_code(at))
             .filter_map(move |at| {

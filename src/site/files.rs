@@ -168,7 +168,16 @@ impl FileIndex {
     }
 
     fn with_hash(&self, hash: u32) -> impl Iterator<Item = &Entry> {
-        let first = self.entries.partition_point(|entry| entry.hash < hash);
+        let is_before = |entry: &Entry| entry.hash < hash;
+        // Hashes are spread evenly, so a search can start close by and miss the cache less.
+        let count = self.entries.len();
+        let guess = ((u64::from(hash) * count as u64) >> u32::BITS) as usize;
+        let margin = count.isqrt();
+        let near = guess.saturating_sub(margin)..count.min(guess + margin);
+        let first = match self.entries[near.clone()].partition_point(is_before) {
+            at if 0 < at && at < near.len() => near.start + at,
+            _ => self.entries.partition_point(is_before),
+        };
         self.entries[first..]
             .iter()
             .take_while(move |entry| entry.hash == hash)

@@ -1,9 +1,8 @@
 //! All posts of a site that have an address, by every slug that they have had.
 
-use std::collections::{HashMap, HashSet};
-
 use anyhow::Result;
 use bstr::ByteSlice;
+use foldhash::{HashMap, HashSet};
 use percent_encoding::percent_decode_str;
 
 use super::{Post, Site, id, queries, text};
@@ -38,7 +37,7 @@ pub const INTERNAL_TYPES: [&str; 22] = [
 
 #[derive(Default)]
 pub struct PostIndex {
-    pub posts: HashMap<u64, Post>,
+    pub posts: HashMap<u64, Box<Post>>,
     by_slug: HashMap<String, Vec<u64>>,
     /// Former slugs, and the trash's, as they are stored.
     pub old_slugs: HashMap<u64, Vec<String>>,
@@ -58,11 +57,12 @@ pub fn plain(slug: &str) -> String {
 
 /// The host and the folder before WordPress's own part of a guid.
 fn address_of(guid: &str) -> Option<&str> {
-    let rest = guid.split_once("://")?.1;
-    let end = rest
-        .find("/?")
-        .or_else(|| rest.find("/wp-content/"))
-        .or_else(|| rest.find('/'))?;
+    let rest = guid.split_once(':')?.1.strip_prefix("//")?;
+    let slashes = || rest.match_indices('/').map(|(at, _)| at);
+    let before = |part: &str| slashes().find(|&at| rest[at..].starts_with(part));
+    let end = before("/?")
+        .or_else(|| before("/wp-content/"))
+        .or_else(|| slashes().next())?;
     Some(&rest[..end])
 }
 
@@ -70,17 +70,11 @@ impl PostIndex {
     pub fn load(store: &dyn Store, site: &Site) -> Result<Self> {
         let mut index = Self::default();
         store.read(&site.prefix, &queries::POSTS_WITH_GUID, None, &mut |row| {
-            let post = Post {
-                title: String::new(),
-                ..Post::from_cells(|at| row[at])
-            };
-            if let Some(address) = row[8].to_str().ok().and_then(address_of) {
-                *index
-                    .guid_addresses
-                    .entry(address.to_lowercase())
-                    .or_default() += 1;
+            if let Some(address) = str::from_utf8(row[8]).ok().and_then(address_of) {
+                index.count_guid(address);
             }
-            if !INTERNAL_TYPES.contains(&post.kind.as_str()) {
+            if !INTERNAL_TYPES.iter().any(|kind| kind.as_bytes() == row[1]) {
+                let post = Box::new(Post::from_cells(|at| row[at]));
                 index
                     .by_slug
                     .entry(plain(post.slug.trim_end_matches("__trashed")))
@@ -95,6 +89,7 @@ impl PostIndex {
         let mut published: Vec<&mut Post> = index
             .posts
             .values_mut()
+            .map(Box::as_mut)
             .filter(|post| post.status == "publish")
             .collect();
         site.add_permalinks(store, &mut published)?;
@@ -126,10 +121,26 @@ impl PostIndex {
         Ok(index)
     }
 
+    fn count_guid(&mut self, address: &str) {
+        match self.guid_addresses.get_mut(address) {
+            Some(count) => *count += 1,
+            None => {
+                *self
+                    .guid_addresses
+                    .entry(address.to_lowercase())
+                    .or_default() += 1
+            }
+        }
+    }
+
+    pub fn post(&self, id: u64) -> Option<&Post> {
+        self.posts.get(&id).map(Box::as_ref)
+    }
+
     /// The posts that have or had this plain slug.
     pub fn named(&self, slug: &str) -> Vec<&Post> {
         let ids = super::sorted_ids(self.by_slug.get(slug).into_iter().flatten().copied());
-        ids.iter().filter_map(|id| self.posts.get(id)).collect()
+        ids.iter().filter_map(|&id| self.post(id)).collect()
     }
 
     pub fn may_be_route(&self, first_segment: &str) -> bool {

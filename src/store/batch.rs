@@ -148,12 +148,25 @@ impl<'a> Row<'a> {
         let bytes = &self.bytes[self.span(0).start..self.span(self.cells.len() - 1).end];
         bytes.len() > LONG_ROW
             || self.cells.iter().any(|cell| cell.form == Form::Expression)
+            || self.is_in_other_encoding(bytes)
             || test(bytes)
     }
 
     /// As `may_hold`, for one cell.
     pub fn cell_may_hold(&self, column: usize, test: impl Fn(&[u8]) -> bool) -> bool {
-        self.cells[column].form == Form::Expression || test(&self.bytes[self.span(column)])
+        let bytes = &self.bytes[self.span(column)];
+        match self.cells[column].form {
+            Form::Expression => true,
+            _ if self.is_in_other_encoding(bytes) => {
+                self.cell(column).is_some_and(|value| test(&value))
+            }
+            _ => test(bytes),
+        }
+    }
+
+    /// What is outside ASCII may have other bytes in the value than in the dump.
+    fn is_in_other_encoding(&self, bytes: &[u8]) -> bool {
+        self.dialect.names != Names::Utf8 && !bytes.is_ascii()
     }
 
     fn literal(&self, column: usize) -> Option<Literal<'a>> {

@@ -185,7 +185,11 @@ impl Scanner<'_> {
         regions: Vec<Region>,
     ) -> Option<usize> {
         self.end_prose(span.start, span.end);
-        self.layout.regions.extend(regions);
+        if self.layout.regions.is_empty() {
+            self.layout.regions = regions;
+        } else {
+            self.layout.regions.extend(regions);
+        }
         self.layout.structures.push(Structure {
             span: span.clone(),
             is_json: notation == Notation::Json,

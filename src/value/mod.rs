@@ -16,6 +16,8 @@ mod layout;
 mod length_choices;
 pub mod lengths;
 pub mod markup;
+mod needles;
+mod pair_table;
 mod percent;
 pub mod placeholder;
 mod prefilter;
@@ -26,7 +28,8 @@ mod unmarked;
 mod walk;
 
 pub use edit::{Edit, splice};
-pub use prefilter::{Needles, Prefilter};
+pub use needles::Needles;
+pub use prefilter::{Prefilter, Sightings};
 pub use text::{Place, Proposal, Reach, Refusal, Text};
 pub use unmarked::Base64;
 pub use walk::{Options, Permissions, rewrite};

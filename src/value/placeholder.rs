@@ -3,17 +3,24 @@
 //! While it prepares a query, WordPress spells each `%` as 64 hex digits in braces. Code that
 //! escapes a value and stores it without running it as a query leaves that in the database.
 
-use super::Span;
+use super::{Needles, Span};
 
 const DIGITS: usize = 64;
+const HEX_DIGITS: &[u8; 16] = b"0123456789abcdef";
 /// How much longer a text gets with each.
 pub const GROWTH: usize = DIGITS + 1;
 
+fn is_at(text: &[u8], at: usize) -> bool {
+    matches!(text.get(at..at + DIGITS + 2), Some([b'{', digits @ .., b'}'])
+        if digits.iter().all(|digit| HEX_DIGITS.contains(digit)))
+}
+
 pub fn find(text: &[u8]) -> impl Iterator<Item = Span> {
     memchr::memchr_iter(b'{', text)
+        .filter(|&at| is_at(text, at))
         .map(|at| at..at + DIGITS + 2)
-        .filter(|span| {
-            matches!(text.get(span.clone()), Some([_, digits @ .., b'}'])
-            if digits.iter().all(|digit| matches!(digit, b'0'..=b'9' | b'a'..=b'f')))
-        })
+}
+
+pub fn needles() -> Needles {
+    Needles::signs(HEX_DIGITS.map(|digit| [b'{', digit])).confirmed_by(is_at)
 }

@@ -1,15 +1,16 @@
-//! A cheap test that lets most cells skip all parsing.
+//! A cheap test that lets most cells skip all parsing, and says which rules want the others.
 //!
-//! Encoders leave ASCII letters, digits and `-._` alone, so a run of them from the search text
-//! shows through every layer, and through a dump's escaping. What could hide such a run passes
-//! too: one of those characters escaped (also when escaped again), a builder's marked base64, and
-//! the run's own base64.
+//! What could hide a needle passes too: one of its characters escaped (also when escaped again),
+//! a builder's marked base64, and the needle's own base64.
 
 use std::collections::BTreeSet;
+use std::ops::ControlFlow;
 
 use aho_corasick::{AhoCorasick, MatchKind};
 use bstr::ByteSlice;
 
+use super::needles::{Confirm, Needles, Spellings, is_stable};
+use super::pair_table::{PairTable, SHORTEST_PATTERN};
 use super::{base64, hex_number};
 
 /// The named references for a character of a run, or for the start of another escape.
@@ -26,113 +27,149 @@ const REFERENCES: [&str; 7] = [
 /// With more, a server would take longer to search than to send.
 const MAX_CLUES: usize = 64;
 
-/// What a value must hold, in some spelling, to be worth a look.
-#[derive(Clone, Default)]
-pub struct Needles {
-    texts: Vec<String>,
-    in_any_case: Vec<String>,
-    verbatim: Vec<Vec<u8>>,
-    tests: Vec<fn(&[u8]) -> bool>,
-    is_everything: bool,
-}
+/// What a search has found in a text: a bit for each rule's needles, and two more.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct Sightings(u32);
 
-impl Needles {
-    pub fn everything() -> Self {
-        Self {
-            is_everything: true,
-            ..Self::default()
-        }
+impl Sightings {
+    const ALL: Self = Self(u32::MAX);
+    const BASE64: Self = Self(1 << 31);
+    const ESCAPE: Self = Self(1 << 30);
+
+    fn of_rule(number: usize) -> Self {
+        assert!(number < 30, "each rule has a bit");
+        Self(1 << number)
     }
 
-    pub fn texts<T: Into<String>>(texts: impl IntoIterator<Item = T>) -> Self {
-        Self {
-            texts: texts.into_iter().map(Into::into).collect(),
-            ..Self::default()
-        }
+    fn add(&mut self, more: Self) {
+        self.0 |= more.0;
     }
 
-    pub fn in_any_case<T: Into<String>>(texts: impl IntoIterator<Item = T>) -> Self {
-        Self {
-            in_any_case: texts.into_iter().map(Into::into).collect(),
-            ..Self::default()
-        }
+    fn has(self, wanted: Self) -> bool {
+        self.0 & wanted.0 != 0
     }
 
-    /// Looked for as they are. The rule itself lists each spelling.
-    pub fn verbatim<T: Into<Vec<u8>>>(spellings: impl IntoIterator<Item = T>) -> Self {
-        Self {
-            verbatim: spellings.into_iter().map(Into::into).collect(),
-            ..Self::default()
-        }
+    pub fn is_empty(self) -> bool {
+        self == Self::default()
     }
 
-    /// For what is no fixed text. The test sees stored bytes, with all their escapes.
-    pub fn passing(test: fn(&[u8]) -> bool) -> Self {
-        Self {
-            tests: vec![test],
-            ..Self::default()
-        }
+    /// Whether the text, as it stands, may hold a needle of the rule with this position.
+    pub fn has_needle_of(self, rule: usize) -> bool {
+        self.has(Self::of_rule(rule))
     }
 
-    pub fn or(mut self, other: Self) -> Self {
-        self.texts.extend(other.texts);
-        self.in_any_case.extend(other.in_any_case);
-        self.verbatim.extend(other.verbatim);
-        self.tests.extend(other.tests);
-        self.is_everything |= other.is_everything;
-        self
+    /// Whether decoding the text could bring out further needles.
+    pub fn may_hide_needles(self) -> bool {
+        self.has(Self::BASE64) || self.has(Self::ESCAPE)
+    }
+
+    pub(super) fn has_base64(self) -> bool {
+        self.has(Self::BASE64)
     }
 }
 
 #[derive(Default)]
 pub struct Prefilter {
-    /// `None` lets everything pass.
-    needles: Option<Searcher>,
-    /// What `needles` looks for.
-    spellings: BTreeSet<Vec<u8>>,
-    /// Only those of base64.
-    traces: Option<Searcher>,
-    tests: Vec<fn(&[u8]) -> bool>,
+    searcher: Searcher,
+    /// All that is looked for, if it is all fixed texts.
+    fixed_texts: Option<BTreeSet<Vec<u8>>>,
     /// Shorter bytes hold neither a needle nor an escaped one.
     shortest: usize,
 }
 
-fn is_stable(byte: u8) -> bool {
-    byte.is_ascii_alphanumeric() || b"-._".contains(&byte)
+#[derive(Default)]
+enum Searcher {
+    #[default]
+    Everything,
+    /// For one rule's fixed texts, which it finds faster than a table does.
+    Automata {
+        all: AhoCorasick,
+        traces: AhoCorasick,
+    },
+    Table(Box<Table>),
 }
 
-/// Several automata, since one with more needles than this is not vectorised.
-struct Searcher(Vec<AhoCorasick>);
-const NEEDLES_AN_AUTOMATON: usize = 64;
+struct Table {
+    patterns: PairTable<(Sightings, Option<Confirm>)>,
+    first_bytes: Vec<(u8, Sightings)>,
+    /// What cannot be searched for, and so counts as seen in every text.
+    always: Sightings,
+}
 
-impl Searcher {
-    fn finds(&self, bytes: &[u8]) -> bool {
-        self.0
-            .iter()
-            .any(|automaton| automaton.find(bytes).is_some())
+impl Table {
+    /// `None` stands for a rule that wants everything.
+    fn new(rules: &[Option<Spellings>]) -> Self {
+        let mut always = Sightings::default();
+        let mut first_bytes = Vec::new();
+        let mut patterns =
+            Vec::from_iter(hiding_texts().map(|text| (text, (Sightings::ESCAPE, None))));
+        let confirm: Confirm = |bytes, at| may_hide_text(&bytes[at..]);
+        patterns.extend(escape_leads().map(|lead| (lead, (Sightings::ESCAPE, Some(confirm)))));
+        for (number, spellings) in rules.iter().enumerate() {
+            let rule = Sightings::of_rule(number);
+            let Some(spellings) = spellings else {
+                always.add(rule);
+                always.add(Sightings::BASE64);
+                continue;
+            };
+            patterns.extend(
+                spellings
+                    .plain
+                    .iter()
+                    .map(|text| (text.clone(), (rule, None))),
+            );
+            patterns.extend(
+                spellings
+                    .traces
+                    .iter()
+                    .map(|trace| (trace.clone(), (Sightings::BASE64, None))),
+            );
+            patterns.extend(
+                spellings
+                    .signs
+                    .iter()
+                    .map(|sign| (sign.lead.clone(), (rule, sign.confirm))),
+            );
+            first_bytes.extend(spellings.first_bytes.iter().map(|&byte| (byte, rule)));
+        }
+        for (_, (sighting, _)) in
+            patterns.extract_if(.., |(bytes, _)| bytes.len() < SHORTEST_PATTERN)
+        {
+            always.add(sighting);
+        }
+        Self {
+            patterns: PairTable::new(patterns),
+            first_bytes,
+            always,
+        }
+    }
+
+    fn search(&self, bytes: &[u8], is_enough: impl Fn(Sightings) -> bool) -> Sightings {
+        let mut seen = self.always;
+        for (first, rule) in &self.first_bytes {
+            if bytes.first() == Some(first) {
+                seen.add(*rule);
+            }
+        }
+        let _ = self.patterns.find(bytes, |&(sighting, confirm), at| {
+            if !seen.has(sighting) && confirm.is_none_or(|confirm| confirm(bytes, at)) {
+                seen.add(sighting);
+            }
+            if is_enough(seen) {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
+        });
+        seen
     }
 }
 
-fn searcher(needles: &BTreeSet<Vec<u8>>) -> Option<Searcher> {
-    let mut needles = Vec::from_iter(needles);
-    needles.sort_by_key(|needle| needle.len());
-    // Past a few passes, one slow pass is faster.
-    let size = if needles.len() > 4 * NEEDLES_AN_AUTOMATON {
-        needles.len()
-    } else {
-        NEEDLES_AN_AUTOMATON
-    };
-    let build = |needles| {
-        AhoCorasick::builder()
-            .match_kind(MatchKind::LeftmostFirst)
-            .build(needles)
-            .ok()
-    };
-    needles
-        .chunks(size)
-        .map(build)
-        .collect::<Option<_>>()
-        .map(Searcher)
+fn automaton(needles: &BTreeSet<Vec<u8>>) -> Option<AhoCorasick> {
+    AhoCorasick::builder()
+        .match_kind(MatchKind::LeftmostFirst)
+        .build(needles)
+        .ok()
 }
 
 impl Prefilter {
@@ -140,140 +177,101 @@ impl Prefilter {
         Self::default()
     }
 
-    pub fn new(wanted: &Needles) -> Self {
-        let (Some(exact), Some(in_any_case), false) = (
-            stable_runs(&wanted.texts),
-            stable_runs(&wanted.in_any_case),
-            wanted.is_everything,
-        ) else {
-            return Self::everything();
-        };
-        let mut runs: Vec<Vec<u8>> = exact
-            .iter()
-            .map(|run| run.to_vec())
-            .chain(wanted.verbatim.clone())
-            .collect();
-        let mut needles: BTreeSet<Vec<u8>> = runs.iter().cloned().collect();
-        for run in in_any_case {
-            needles.extend(every_case(run));
-            runs.extend(usual_cases(run));
-        }
-        let shortest = if wanted.tests.is_empty() {
-            runs.iter().map(Vec::len).min().unwrap_or(usize::MAX)
-        } else {
-            0
-        };
-        let traces: BTreeSet<Vec<u8>> = runs.iter().flat_map(|run| base64::traces(run)).collect();
-        needles.extend(traces.iter().cloned());
-        needles.extend(
-            base64::SHORTCODES
+    /// From the needles of each rule.
+    pub fn new(wanted: &[Needles]) -> Self {
+        let rules = Vec::from_iter(wanted.iter().map(Needles::spellings));
+        let fixed_texts =
+            rules
                 .iter()
-                .chain(&REFERENCES)
-                .map(|name| name.as_bytes().to_vec()),
-        );
-        needles.extend((2..8).map(|digit| format!("u00{digit}").into_bytes()));
+                .try_fold(BTreeSet::from_iter(hiding_texts()), |mut all, rule| {
+                    let rule = rule.as_ref().filter(|rule| rule.are_fixed_texts())?;
+                    all.extend(rule.plain.union(&rule.traces).cloned());
+                    Some(all)
+                });
+        let searcher = match (&rules[..], &fixed_texts) {
+            ([None], _) => Searcher::Everything,
+            ([Some(only)], Some(all)) => automaton(all).zip(automaton(&only.traces)).map_or(
+                Searcher::Everything,
+                |(all, traces)| Searcher::Automata { all, traces },
+            ),
+            _ => Searcher::Table(Box::new(Table::new(&rules))),
+        };
+        let shortest = rules
+            .iter()
+            .map(|rule| rule.as_ref().map_or(0, |rule| rule.shortest));
         Self {
-            needles: searcher(&needles),
-            traces: searcher(&traces),
-            spellings: needles,
-            tests: wanted.tests.clone(),
-            shortest,
+            searcher,
+            fixed_texts,
+            shortest: shortest.min().unwrap_or(usize::MAX),
         }
     }
 
+    /// Whether stored bytes may hold any rule's needle, in any layer.
     pub fn may_match(&self, bytes: &[u8]) -> bool {
-        let Some(needles) = &self.needles else {
-            return true;
-        };
-        bytes.len() >= self.shortest
-            && (needles.finds(bytes)
-                || memchr::memchr3_iter(b'%', b'#', b'@', bytes)
-                    .any(|at| may_hide_text(&bytes[at..]))
-                || self.tests.iter().any(|test| test(bytes)))
+        let is_any = |seen: Sightings| !seen.is_empty();
+        match &self.searcher {
+            Searcher::Everything => true,
+            _ if bytes.len() < self.shortest => false,
+            Searcher::Automata { all, .. } => {
+                all.find(bytes).is_some()
+                    || memchr::memchr3_iter(b'%', b'#', b'@', bytes)
+                        .any(|at| may_hide_text(&bytes[at..]))
+            }
+            Searcher::Table(table) => is_any(table.search(bytes, is_any)),
+        }
+    }
+
+    /// A lone rule's fixed texts are taken as seen, since its own scan will look for them.
+    pub fn sightings(&self, bytes: &[u8]) -> Sightings {
+        match &self.searcher {
+            Searcher::Everything => Sightings::ALL,
+            Searcher::Automata { traces, .. } => {
+                let has_trace = bytes.len() >= base64::MIN_UNMARKED && traces.find(bytes).is_some();
+                if has_trace {
+                    Sightings::ALL
+                } else {
+                    Sightings(!Sightings::BASE64.0)
+                }
+            }
+            Searcher::Table(table) => table.search(bytes, |_| false),
+        }
     }
 
     /// ASCII texts, one of which is in all bytes that `may_match`. They are for a searcher that
     /// knows only fixed texts. `None` if there is no such list.
     pub fn clues(&self) -> Option<Vec<Vec<u8>>> {
-        let is_plain = |spelling: &Vec<u8>| !spelling.is_empty() && spelling.is_ascii();
-        if self.needles.is_none()
-            || !self.tests.is_empty()
-            || self.spellings.len() > MAX_CLUES
-            || !self.spellings.iter().all(is_plain)
-        {
-            return None;
-        }
+        let is_plain = |text: &Vec<u8>| !text.is_empty() && text.is_ascii();
+        let texts = self
+            .fixed_texts
+            .as_ref()
+            .filter(|texts| texts.len() <= MAX_CLUES && texts.iter().all(is_plain))?;
         // One look is cheaper than six.
-        let shortened = |spelling: &Vec<u8>| {
-            if spelling.starts_with(b"u00") {
+        let shortened = |text: &Vec<u8>| {
+            if text.starts_with(b"u00") {
                 b"u00".to_vec()
             } else {
-                spelling.clone()
+                text.clone()
             }
         };
-        let mut clues: BTreeSet<Vec<u8>> = self.spellings.iter().map(shortened).collect();
-        clues.extend(b"234567".map(|digit| vec![b'%', digit]));
-        clues.extend(b"0123456789xX".map(|digit| vec![b'#', digit]));
-        clues.extend(base64::MARKERS.map(|marker| marker.as_bytes().to_vec()));
+        let clues: BTreeSet<Vec<u8>> = texts.iter().map(shortened).chain(escape_leads()).collect();
         Some(Vec::from_iter(clues))
     }
-
-    pub(super) fn may_match_in_base64(&self, bytes: &[u8]) -> bool {
-        bytes.len() >= base64::MIN_UNMARKED
-            && self
-                .traces
-                .as_ref()
-                .is_none_or(|traces| traces.finds(bytes))
-    }
 }
 
-/// The most telling run of each text. `None` if one has no run.
-fn stable_runs(texts: &[String]) -> Option<Vec<&[u8]>> {
-    let best_runs = texts.iter().map(|text| {
-        let runs = text
-            .as_bytes()
-            .split(|&byte| !is_stable(byte))
-            .filter(|run| !run.is_empty());
-        runs.max_by_key(|run| (!matches!(*run, b"http" | b"https"), run.len()))
-    });
-    best_runs.collect()
+/// Each may stand for a character of a needle, or before base64.
+fn hiding_texts() -> impl Iterator<Item = Vec<u8>> {
+    let names = base64::SHORTCODES.iter().chain(&REFERENCES);
+    let json_escapes = (2..8).map(|digit| format!("u00{digit}").into_bytes());
+    names
+        .map(|name| name.as_bytes().to_vec())
+        .chain(json_escapes)
 }
 
-/// In base64, every mix of cases would be too many needles.
-fn usual_cases(run: &[u8]) -> [Vec<u8>; 4] {
-    let mut capitalized = run.to_ascii_lowercase();
-    capitalized[0].make_ascii_uppercase();
-    [
-        run.to_vec(),
-        run.to_ascii_lowercase(),
-        run.to_ascii_uppercase(),
-        capitalized,
-    ]
-}
-
-/// Four bytes of the run in each mix of cases. The searcher's own option is not vectorised.
-fn every_case(run: &[u8]) -> impl Iterator<Item = Vec<u8>> {
-    let rarity = |window: &&[u8]| {
-        (
-            window.get(1..3).is_some_and(|inner| inner.contains(&b'.')),
-            *window != b"www.",
-        )
-    };
-    let window = run
-        .windows(4.min(run.len()))
-        .rev()
-        .max_by_key(rarity)
-        .unwrap_or(run);
-    (0..1usize << window.len()).map(move |mask| {
-        let cased = |(at, byte): (usize, &u8)| {
-            if mask >> at & 1 == 1 {
-                byte.to_ascii_uppercase()
-            } else {
-                byte.to_ascii_lowercase()
-            }
-        };
-        window.iter().enumerate().map(cased).collect()
-    })
+/// How all bytes start that `may_hide_text`.
+fn escape_leads() -> impl Iterator<Item = Vec<u8>> {
+    (b"234567".map(|digit| vec![b'%', digit]).into_iter())
+        .chain(b"0123456789xX".map(|digit| vec![b'#', digit]))
+        .chain(base64::MARKERS.map(Vec::from))
 }
 
 fn may_hide_text(bytes: &[u8]) -> bool {
@@ -307,21 +305,24 @@ mod tests {
     use super::*;
 
     #[test]
-    fn whatever_passes_has_a_clue() {
+    fn both_searchers_pass_the_same_and_that_has_a_clue() {
         let pieces = Vec::from_iter("% %2 %6 # #x #X #0 @ @ET- DC@ #E-8_ & ; u00 4 6 9 e F + - old OLD .exa mple b2xkLmV4YW1wbG period vc_raw_ js".split(' '));
         let mut random = fastrand::Rng::with_seed(1);
         for needles in [
             Needles::texts(["old.example"]),
             Needles::in_any_case(["old.example"]),
         ] {
-            let prefilter = Prefilter::new(&needles);
+            let prefilter = Prefilter::new(std::slice::from_ref(&needles));
+            let table = Prefilter::new(&[needles, Needles::default()]);
             let clues = prefilter.clues().unwrap();
             let mut passed = 0;
             for _ in 0..100_000 {
                 let text: String = (0..6)
                     .map(|_| pieces[random.usize(..pieces.len())])
                     .collect();
-                if prefilter.may_match(text.as_bytes()) {
+                let passes = prefilter.may_match(text.as_bytes());
+                assert_eq!(passes, table.may_match(text.as_bytes()), "{text}");
+                if passes {
                     passed += 1;
                     assert!(
                         clues.iter().any(|clue| text.as_bytes().contains_str(clue)),

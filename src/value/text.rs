@@ -2,7 +2,7 @@
 
 use super::escapes::Decoded;
 use super::layout::Layout;
-use super::{Edit, Span};
+use super::{Edit, Sightings, Span};
 
 /// What a text is to the text that holds it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -50,6 +50,8 @@ pub struct Text<'a> {
     pub parent: Option<(&'a Text<'a>, usize)>,
     /// Numbers the nearest text that stands alone, this one or an ancestor.
     pub string_number: usize,
+    /// Whose needles it holds.
+    pub sightings: Sightings,
     pub(super) decoded: &'a Decoded<'a>,
     pub(super) layout: &'a Layout,
 }

@@ -3,7 +3,7 @@
 use super::codec::Codec;
 use super::layout::{Layout, Region};
 use super::text::{Place, Refusal};
-use super::{Prefilter, Span, base64, json, percent};
+use super::{Sightings, Span, base64, json, percent};
 
 /// What becomes of base64 that no page builder has marked.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -24,8 +24,10 @@ pub struct Finder<'a> {
 }
 
 impl<'a> Finder<'a> {
-    pub fn new(bytes: &'a [u8], base64: Base64, prefilter: &Prefilter) -> Self {
-        let is_wanted = base64 != Base64::Ignore && prefilter.may_match_in_base64(bytes);
+    pub fn new(bytes: &'a [u8], base64: Base64, sightings: Sightings) -> Self {
+        let is_wanted = base64 != Base64::Ignore
+            && sightings.has_base64()
+            && bytes.len() >= base64::MIN_UNMARKED;
         Self {
             bytes,
             base64: is_wanted.then_some(base64),

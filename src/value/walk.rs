@@ -35,6 +35,8 @@ impl Default for Permissions {
 
 pub struct Options<'a> {
     pub prefilter: &'a Prefilter,
+    /// Every region is visited, whatever the prefilter says.
+    pub is_thorough: bool,
     pub may_edit: Permissions,
     pub base64: Base64,
 }
@@ -130,6 +132,7 @@ impl<Note> Walk<'_, Note> {
             within,
             parent,
             string_number,
+            sightings: self.options.prefilter.sightings(bytes),
             decoded,
             layout: &layout,
         };
@@ -140,7 +143,7 @@ impl<Note> Walk<'_, Note> {
         let claims = proposals
             .iter()
             .filter(|proposal| proposal.reach <= Reach::Link);
-        let unmarked = Finder::new(bytes, self.options.base64, self.options.prefilter)
+        let unmarked = Finder::new(bytes, self.options.base64, text.sightings)
             .regions(&layout, claims.map(|proposal| proposal.span.clone()));
 
         let mut edits = Vec::new();
@@ -230,9 +233,12 @@ impl<Note> Walk<'_, Note> {
     fn enter(&mut self, text: &Text, region: &Region, outer: &Visit) -> Vec<Pending> {
         let raw = &text.bytes[region.span.clone()];
         let is_integer_key = region.key_of.is_some() && region.place == Place::Inert;
-        if is_integer_key
-            || (region.codec != Codec::Base64 && !self.options.prefilter.may_match(raw))
-        {
+        let is_wanted = || {
+            self.options.is_thorough
+                || region.codec == Codec::Base64
+                || self.options.prefilter.may_match(raw)
+        };
+        if is_integer_key || !is_wanted() {
             return Vec::new();
         }
         if outer.depth == MAX_LAYERS || region.refusal == Some(Refusal::TooDeep) {

@@ -71,6 +71,7 @@ impl Official {
         let mut look = None;
         let options = value::Options {
             prefilter: &Prefilter::everything(),
+            is_thorough: true,
             may_edit: Permissions::default(),
             base64: value::Base64::Ignore,
         };

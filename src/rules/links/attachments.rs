@@ -86,16 +86,18 @@ impl AttachedFile {
     /// The path that the record should have, if it has another and the file is there. A whole
     /// path that leads into this site's uploads folder works, and so may a URL.
     pub fn right_path(&self, stored: &[u8], site: &Site, media: &Media) -> Option<Vec<u8>> {
-        let folder = site
-            .uploads
-            .folder
-            .as_ref()
-            .and_then(|folder| std::path::absolute(folder).ok());
-        let is_here = folder.is_some_and(|folder| unix::path(stored).starts_with(folder));
-        if is_here
-            || stored.contains_str("://")
-            || stored.find_byteset(b"/\\").is_none()
+        let is_here = || {
+            let folder = site
+                .uploads
+                .folder
+                .as_ref()
+                .and_then(|folder| std::path::absolute(folder).ok());
+            folder.is_some_and(|folder| unix::path(stored).starts_with(folder))
+        };
+        if stored.find_byteset(b"/\\").is_none()
             || media.evidence().contains(stored)
+            || stored.contains_str("://")
+            || is_here()
         {
             return None;
         }

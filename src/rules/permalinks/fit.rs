@@ -65,7 +65,7 @@ impl<'a> Fitter<'a> {
     }
 
     pub fn by_id(&self, id: u64) -> Meaning<'a> {
-        match self.index.posts.get(&id) {
+        match self.index.post(id) {
             Some(post) if post.status == "publish" => Meaning::Post(post),
             Some(post) if post.status == "trash" => Meaning::Gone,
             _ => Meaning::Unknown,
@@ -140,10 +140,9 @@ impl<'a> Fitter<'a> {
     }
 
     fn is_true_of(&self, post: &Post, segment: &str) -> bool {
-        let ancestors =
-            std::iter::successors(Some(post), |post| self.index.posts.get(&post.parent))
-                .skip(1)
-                .take(50);
+        let ancestors = std::iter::successors(Some(post), |post| self.index.post(post.parent))
+            .skip(1)
+            .take(50);
         let is_of_post = self.words.contains(segment)
             || self
                 .categories

@@ -3,7 +3,6 @@
 mod fit;
 
 use anyhow::Result;
-use bstr::ByteSlice;
 
 use self::fit::{Fitter, Meaning};
 use super::urls::Url;
@@ -16,6 +15,7 @@ use crate::value::{Edit, Needles, Proposal, Reach, Text};
 
 pub const NAME: &str = "permalinks";
 pub const GONE: &str = "links to posts that are gone";
+const HREF: &str = "href=";
 
 pub struct Permalinks<'a> {
     network: &'a Network,
@@ -197,14 +197,15 @@ impl Rule for Permalinks<'_> {
             .iter()
             .filter_map(|site| site.home.as_ref())
             .chain(self.old_hosts);
-        let has_relative_link = |stored: &[u8]| {
-            let mut values = stored
-                .find_iter("href=")
-                .map(|at| stored[at + 5..].trim_start_with(|sign| "\\\"'".contains(sign)));
-            stored.starts_with(b"/") || values.any(|value| value.starts_with(b"/"))
+        let is_relative = |stored: &[u8], at: usize| {
+            let mut value = stored[at + HREF.len()..]
+                .iter()
+                .skip_while(|byte| b"\\\"'".contains(byte));
+            value.next() == Some(&b'/')
         };
         Needles::texts(addresses.map(|address| address.host.trim_start_matches("www.")))
-            .or(Needles::passing(has_relative_link))
+            .or(Needles::signs([HREF]).confirmed_by(is_relative))
+            .or(Needles::starting_with(b'/'))
     }
 
     fn scan(&self, text: &Text, cell: &Cell, _: &mut Memory, out: &mut Proposals) {

@@ -254,6 +254,10 @@ impl Rule for Reviewed<'_> {
         self.rule.reads_attachments(site)
     }
 
+    fn reads_thumbnail_ids(&self) -> bool {
+        self.rule.reads_thumbnail_ids()
+    }
+
     fn mend_row(&self, row: &Cell, old: &dyn Fn(&str) -> Option<Vec<u8>>) -> Vec<RowChange> {
         let mut changes = self.rule.mend_row(row, old);
         changes.retain(

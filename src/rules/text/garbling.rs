@@ -160,6 +160,11 @@ pub fn levels(text: &str) -> impl Iterator<Item = String> {
     .take(MAX_LEVELS)
 }
 
+/// False if no word of the line `has_lost_bytes`.
+pub fn may_have_lost_bytes(line: &str) -> bool {
+    line.contains(['Ã', '€', char::REPLACEMENT_CHARACTER])
+}
+
 /// Whether a word, once decoded, still has the remains of a character that has lost a byte.
 pub fn has_lost_bytes(word: &str, next: Option<char>) -> bool {
     let ends_in_lead = word.strip_suffix('Ã').is_some_and(|stem| {

@@ -1,11 +1,9 @@
 //! Mends text that was read in the wrong encoding, and WordPress's placeholder for `%`.
 
 mod garbling;
-
-use std::sync::LazyLock;
+mod signs;
 
 use bstr::ByteSlice;
-use regex::bytes::Regex;
 
 use super::{Cell, Memory, Proposals, Rule};
 use crate::finding::{Action, Finding};
@@ -38,7 +36,7 @@ impl Rule for Garbled {
     }
 
     fn needles(&self) -> Needles {
-        Needles::passing(may_be_garbled)
+        signs::of_garbling().or(placeholder::needles())
     }
 
     fn permissions(&self) -> Permissions {
@@ -53,7 +51,7 @@ impl Rule for Garbled {
         if (text.is_wrapper() || text.within.damaged) && !is_whole_damaged {
             return;
         }
-        if !may_be_garbled(text.bytes) || NAMING_COLUMNS.contains(&cell.column) {
+        if NAMING_COLUMNS.contains(&cell.column) {
             return;
         }
         let Ok(whole) = text.bytes.to_str() else {
@@ -75,29 +73,6 @@ impl Rule for Garbled {
             start += line.len();
         }
     }
-}
-
-fn may_be_garbled(stored: &[u8]) -> bool {
-    static SIGNS: LazyLock<Regex> = LazyLock::new(|| {
-        let plain = r"\xC3[\x82-\xB4][\xC2\xC5\xC6\xCB\xE2&\\]|\xC3\x83[ ?]|\xEF\xBF\xBD";
-        let escaped = r"u00[c-fC-F][[:xdigit:]]\\|ufffd|(tilde|circ|uml|ring|ETH|eth|acute|grave|#(19|2[0-4])\d);[&\xC2-\xE2]|%[cC]3%[89abAB].%";
-        Regex::new(&format!(r"(?-u){plain}|{escaped}|\{{[0-9a-f]{{64}}\}}"))
-            .expect("the pattern is valid")
-    });
-    // Each sign has one of these bytes, which are found much faster than the pattern is.
-    let starts = memchr::memchr3_iter(0xC3, 0xEF, b'{', stored);
-    let escapes = memchr::memchr3_iter(b';', b'%', b'\\', stored);
-    let has_sign = starts.chain(escapes).any(|at| {
-        let near = match stored[at] {
-            b'{' if stored.get(at + 65) == Some(&b'}') => at..at + 66,
-            b'{' => return false,
-            0xC3 | 0xEF => at..at + 3,
-            _ => at.saturating_sub(5)..at + 10,
-        };
-        SIGNS.is_match(&stored[near.start..near.end.min(stored.len())])
-    });
-    // A dump in latin1 has other bytes.
-    has_sign || simdutf8::basic::from_utf8(stored).is_err()
 }
 
 /// Decoding changes no ASCII, so a text has the same number of these before and after.
@@ -132,6 +107,9 @@ fn change(
 
 fn mend_line(text: &Text, cell: &Cell, line: &str, start: usize, out: &mut Proposals) {
     let decoded = garbling::decode(line);
+    if decoded.is_none() && !garbling::may_have_lost_bytes(line) {
+        return;
+    }
     let decoded = decoded.as_deref().unwrap_or(line);
     for (old_span, new_span) in words(line).zip(words(decoded)) {
         let span = start + old_span.start..start + old_span.end;

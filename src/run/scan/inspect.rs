@@ -126,7 +126,7 @@ impl Inspector<'_> {
         let reads_attachments = self
             .mender
             .rules()
-            .any(|rule| rule.reads_attachments(plan.site));
+            .any(|rule| rule.reads_attachments(plan.site) || rule.reads_thumbnail_ids());
         if (plan.role == "postmeta" && reads_attachments)
             || self.unconfirmed.in_table(&table.name).is_some()
         {
@@ -190,12 +190,12 @@ impl Inspector<'_> {
             .name
             .and_then(|column| row.cell(column))
             .unwrap_or_default();
-        let is_attachment_record = plan.role == "postmeta"
-            && (is_about_files(&name) || *name == *b"_thumbnail_id")
-            && self
-                .mender
-                .rules()
-                .any(|rule| rule.reads_attachments(plan.site));
+        let is_file_record = plan.role == "postmeta" && is_about_files(&name);
+        let is_thumbnail_id = plan.role == "postmeta" && *name == *b"_thumbnail_id";
+        let rules = || self.mender.rules();
+        let is_attachment_record = (is_file_record
+            && rules().any(|rule| rule.reads_attachments(plan.site)))
+            || (is_thumbnail_id && rules().any(|rule| rule.reads_thumbnail_ids()));
         let is_always_read = is_attachment_record || !backups.is_empty();
         if !(is_always_read || row.may_hold(|bytes| self.mender.prefilter.may_match(bytes)))
             || (plan.role == "options" && self.scope.skips_option(&name))
@@ -235,8 +235,8 @@ impl Inspector<'_> {
             if is_always_read
                 || row.cell_may_hold(column, |bytes| self.mender.prefilter.may_match(bytes))
             {
-                cell.attachment = (is_meta_value && is_about_files(&name)).then_some(post_id);
-                cell.is_thumbnail_id = is_meta_value && *name == *b"_thumbnail_id";
+                cell.attachment = (is_meta_value && is_file_record).then_some(post_id);
+                cell.is_thumbnail_id = is_meta_value && is_thumbnail_id;
                 cells.extend(self.cell(plan, &before, column, treatment, &cell));
             }
         }
