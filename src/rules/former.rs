@@ -1,11 +1,16 @@
 //! Gathers the evidence that another address was once this site's. It changes and reports nothing.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Mutex;
+use std::borrow::Cow;
+use std::collections::BTreeSet;
+use std::sync::{LazyLock, Mutex};
+
+use bstr::ByteSlice;
+use foldhash::HashMap;
+use memchr::memmem::Finder;
 
 use percent_encoding::percent_decode_str;
 
-use super::urls::Url;
+use super::urls::{Url, is_wordpress_own};
 use super::{Cell, Memory, Proposals, Rule};
 use crate::pipeline::lock;
 use crate::site::post_index::{PostIndex, plain};
@@ -59,9 +64,24 @@ pub struct Evidence {
     is_configured: bool,
 }
 
+/// What a link to another host would lead to on this site.
+enum Target<'a> {
+    File {
+        folder: &'a str,
+        path: Cow<'a, str>,
+    },
+    Post {
+        id: u64,
+        slug: &'a str,
+    },
+    /// An upload or a page that this site lacks.
+    Lacking,
+    Other,
+}
+
 /// By host.
 #[derive(Default)]
-pub struct Survey(Mutex<BTreeMap<String, Evidence>>);
+pub struct Survey(Mutex<HashMap<String, Evidence>>);
 
 pub fn is_development_host(host: &str) -> bool {
     let name = host.split(':').next().unwrap_or(host);
@@ -77,9 +97,10 @@ impl Survey {
         let former = hosts
             .iter()
             .filter(|(host, evidence)| evidence.proves(host));
+        let mut former =
+            Vec::from_iter(former.map(|(host, evidence)| (host.clone(), evidence.clone())));
+        former.sort_by(|(one, _), (other, _)| one.cmp(other));
         former
-            .map(|(host, evidence)| (host.clone(), evidence.clone()))
-            .collect()
     }
 }
 
@@ -87,6 +108,25 @@ impl Evidence {
     /// A move would turn links that may still work there into broken ones here.
     pub fn is_unsafe_to_move(&self, host: &str) -> bool {
         self.misses > self.hits && !is_development_host(host)
+    }
+
+    fn weigh(&mut self, target: Target) {
+        match target {
+            Target::File { folder, path } => {
+                self.hits += 1;
+                folder.clone_into(&mut self.folder);
+                self.files_here
+                    .extend((self.files_here.len() < ENOUGH).then(|| path.into_owned()));
+            }
+            // Many sites have an `about` or a `contact-us`.
+            Target::Post { id, slug } if slug.matches('-').count() >= 2 || self.guids > 0 => {
+                self.hits += 1;
+                self.posts_here
+                    .extend((self.posts_here.len() < ENOUGH).then_some(id));
+            }
+            Target::Lacking => self.misses += 1,
+            Target::Post { .. } | Target::Other => {}
+        }
     }
 
     fn proves(&self, host: &str) -> bool {
@@ -144,37 +184,40 @@ impl FormerAddresses<'_> {
         }
     }
 
-    fn weigh(&self, url: &Url, site: usize, evidence: &mut Evidence) {
-        if let Some((folder, path)) = url.path.split_once("/wp-content/uploads/") {
-            let path = percent_decode_str(path).decode_utf8_lossy();
+    fn target<'u>(&self, url: &Url<'u>, site: usize) -> Target<'u> {
+        static UPLOADS: LazyLock<Finder> = LazyLock::new(|| Finder::new("/wp-content/uploads/"));
+        if let Some(at) = UPLOADS.find(url.path.as_bytes()) {
+            let folder = &url.path[..at];
+            let path =
+                percent_decode_str(&url.path[at + UPLOADS.needle().len()..]).decode_utf8_lossy();
             // A dot shows an image proxy.
-            if folder.contains('.') || !self.media[site].evidence().contains(path.as_bytes()) {
-                evidence.misses += 1;
-                return;
-            }
-            evidence.hits += 1;
-            evidence.folder = folder.to_owned();
-            evidence
-                .files_here
-                .extend((evidence.files_here.len() < ENOUGH).then(|| path.into_owned()));
-            return;
+            let is_here =
+                !folder.contains('.') && self.media[site].evidence().contains(path.as_bytes());
+            return if is_here {
+                Target::File { folder, path }
+            } else {
+                Target::Lacking
+            };
         }
         let Some(slug) = url.path.rsplit('/').find(|segment| !segment.is_empty()) else {
-            return;
+            return Target::Other;
         };
-        // Many sites have an `about` or a `contact-us`.
-        let is_telling = slug.matches('-').count() >= 2 || evidence.guids > 0;
         match self.indexes[site].named(&plain(slug)).first() {
-            Some(post) if is_telling => {
-                evidence.hits += 1;
-                evidence
-                    .posts_here
-                    .extend((evidence.posts_here.len() < ENOUGH).then_some(post.id));
-            }
-            Some(_) => {}
-            None => evidence.misses += u64::from(!url.path.contains("/wp-")),
+            Some(post) => Target::Post { id: post.id, slug },
+            None if is_wordpress_own(url.path) => Target::Other,
+            None => Target::Lacking,
         }
     }
+}
+
+/// Whether a plugin's setting gives the bare host as that of a CDN.
+fn is_cdn_setting(url: &Url, text: &Text, cell: &Cell) -> bool {
+    const KEY_REACH: usize = 60;
+    let names_cdn = |name: &[u8]| name.to_ascii_lowercase().contains_str("cdn");
+    let mut keys = text
+        .ancestry()
+        .map(|(_, parent, at)| &parent.bytes[at.saturating_sub(KEY_REACH)..at]);
+    cell.role == "options" && url.path.len() <= 1 && (names_cdn(cell.name) || keys.any(names_cdn))
 }
 
 impl Rule for FormerAddresses<'_> {
@@ -191,29 +234,27 @@ impl Rule for FormerAddresses<'_> {
     }
 
     fn scan(&self, text: &Text, cell: &Cell, _: &mut Memory, _: &mut Proposals) {
-        if logs::is_cache(cell.name) || logs::is_log_table(cell.role) {
+        if cell.is_log || logs::is_cache(cell.name) {
             return;
         }
         for url in Url::all(text).filter(|url| !self.network.is_served_from(url.host)) {
+            let post = self.indexes[cell.site].post(cell.post_id);
+            let is_published = post.map_or(cell.post_id == 0, |post| post.status == "publish");
+            let is_embedded =
+                url.path.split('/').any(|folder| folder == "wp-content") || url.is_embedded(text);
+            let is_configured = is_cdn_setting(&url, text, cell);
+            let target = self.target(&url, cell.site);
             let host = url.host.to_ascii_lowercase();
+
             let mut hosts = lock(&self.survey.0);
             let evidence = hosts
                 .entry(host)
                 .or_insert_with_key(|host| self.new_evidence(host, cell.site));
-            let post = self.indexes[cell.site].posts.get(&cell.post_id);
             evidence.links += 1;
-            evidence.published_links +=
-                u64::from(post.map_or(cell.post_id == 0, |post| post.status == "publish"));
-            evidence.is_embedded |= url.is_embedded(text) || url.path.contains("/wp-content/");
-            let names_cdn =
-                |name: &[u8]| bstr::ByteSlice::contains_str(&name.to_ascii_lowercase()[..], "cdn");
-            evidence.is_configured |= cell.role == "options"
-                && url.path.len() <= 1
-                && (names_cdn(cell.name)
-                    || text.ancestry().any(|(_, parent, at)| {
-                        names_cdn(&parent.bytes[at.saturating_sub(60)..at])
-                    }));
-            self.weigh(&url, cell.site, evidence);
+            evidence.published_links += u64::from(is_published);
+            evidence.is_embedded |= is_embedded;
+            evidence.is_configured |= is_configured;
+            evidence.weigh(target);
         }
     }
 }

@@ -5,7 +5,7 @@ use bstr::ByteSlice;
 use super::{Cell, Memory, Proposals, Rule, secrets};
 use crate::finding::{Action, Finding};
 use crate::value::lengths::{self, Repair, Unmendable};
-use crate::value::{Needles, Permissions, Place, Proposal, Reach, Text, splice};
+use crate::value::{Needles, Permissions, Place, Proposal, Reach, Text, serialized, splice};
 
 pub const NAME: &str = "serialized";
 const EXCERPT: usize = 80;
@@ -20,9 +20,9 @@ impl Rule for Lengths {
     }
 
     fn needles(&self) -> Needles {
-        let counts = |kind| (0..=9).map(move |digit| format!("{kind}:{digit}"));
-        Needles::signs(['a', 's', 'O', 'C'].into_iter().flat_map(counts))
-            .or(Needles::verbatim(["s%3A", "s%3a", "\";s:"]))
+        Needles::passing(serialized::may_hold_damage)
+            .or(Needles::verbatim(["s%3A", "s%3a"]))
+            .or(Needles::in_base64(["\";s:"]))
     }
 
     fn scan(&self, text: &Text, cell: &Cell, _: &mut Memory, out: &mut Proposals) {

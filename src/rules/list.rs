@@ -173,6 +173,8 @@ pub struct Needs {
     pub is_repair: bool,
     /// The media library, and the files in the uploads folder.
     pub media: bool,
+    /// The index of all posts.
+    pub posts: bool,
     /// What it looks up, beside what every run does.
     pub queries: &'static [&'static Query],
     pub chart_report: bool,
@@ -183,6 +185,7 @@ impl Needs {
     const VALUES: Self = Self {
         is_repair: false,
         media: false,
+        posts: false,
         queries: &[],
         chart_report: false,
     };
@@ -191,6 +194,7 @@ impl Needs {
         ..Self::VALUES
     };
     const POSTS: Self = Self {
+        posts: true,
         queries: &queries::POST_INDEX,
         ..Self::REPAIR
     };

@@ -121,6 +121,8 @@ pub struct Cell<'a> {
     pub attachment: Option<u64>,
     /// The value is a post's `_thumbnail_id`.
     pub is_thumbnail_id: bool,
+    /// The table is a log or a list of redirects, which the run only counts in.
+    pub is_log: bool,
     pub base64: Base64,
     /// The post that the row is or belongs to, or 0.
     pub post_id: u64,

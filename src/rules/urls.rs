@@ -20,18 +20,25 @@ pub struct Url<'a> {
 
 const MAX_LENGTH: usize = 2000;
 
+/// Whether a path leads to an upload, a theme, the dashboard or the like.
+pub fn is_wordpress_own(path: &str) -> bool {
+    path.as_bytes().array_windows().any(|part| part == b"/wp-")
+}
+
 impl<'a> Url<'a> {
     fn read(bytes: &'a [u8], start: usize, host: Span) -> Option<Self> {
         let window = &bytes[..bytes.len().min(start + MAX_LENGTH)];
         let end = skip_while(window, host.end, |byte| {
-            byte > b' ' && !b"\"'<>[]|\\)".contains(&byte)
+            !matches!(
+                byte,
+                0..=b' ' | b'"' | b'\'' | b'<' | b'>' | b'[' | b']' | b'|' | b'\\' | b')'
+            )
         });
-        let rest = window
-            .get(host.end..end)?
-            .to_str()
+        let rest = str::from_utf8(window.get(host.end..end)?)
             .ok()?
             .trim_end_matches(['.', ',', ';', ':', '!']);
-        let (path, tail) = rest.split_at(rest.find(['?', '#']).unwrap_or(rest.len()));
+        let (path, tail) =
+            rest.split_at(memchr::memchr2(b'?', b'#', rest.as_bytes()).unwrap_or(rest.len()));
         let url = Self {
             span: start..host.end + rest.len(),
             scheme: bytes[start..host.start]
@@ -72,7 +79,7 @@ impl<'a> Url<'a> {
                     b"/:".contains(&last) || (start == at && last.is_ascii_alphanumeric())
                 });
                 let host_end = skip_while(bytes, at + 2, |byte| {
-                    byte.is_ascii_alphanumeric() || b"-._:".contains(&byte)
+                    byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'.' | b'_' | b':')
                 });
                 let host = at + 2
                     ..at + 2

@@ -22,8 +22,7 @@ use super::write::{Recorder, copy, update};
 use crate::journal::{Checkpoint, RunFolder, Status, Tally, redirects, report, review};
 use crate::rules::review::Translation;
 use crate::rules::{self, Mender};
-use crate::site::post_index::PostIndexes;
-use crate::site::{Address, Media};
+use crate::site::Address;
 use crate::store::dump::Output;
 use crate::store::mysql::{Connection, SqlExport};
 
@@ -131,12 +130,7 @@ pub fn execute(
     {
         foresight::check(job, &opened, &scope, writer, observer)?;
     }
-    let media = if job.needs(|needs| needs.media) {
-        Media::load(store, network)?
-    } else {
-        Vec::new()
-    };
-    let posts = PostIndexes::default();
+    let (media, posts) = opened.read_indexes(job)?;
     let translation = translation(job, &opened, earlier.as_ref());
     let context = rules::Context {
         settings: &job.settings,

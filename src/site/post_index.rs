@@ -74,12 +74,11 @@ impl PostIndex {
                 index.count_guid(address);
             }
             if !INTERNAL_TYPES.iter().any(|kind| kind.as_bytes() == row[1]) {
-                let post = Box::new(Post::from_cells(|at| row[at]));
-                index
-                    .by_slug
-                    .entry(plain(post.slug.trim_end_matches("__trashed")))
-                    .or_default()
-                    .push(post.id);
+                let post = Box::new(Post {
+                    title: String::new(),
+                    ..Post::from_cells(|at| row[at])
+                });
+                index.add_slug(post.slug.trim_end_matches("__trashed"), post.id);
                 index
                     .protected
                     .extend((!row[9].is_empty()).then_some(post.id));
@@ -98,11 +97,7 @@ impl PostIndex {
             if row[1] == b"_wp_old_date" {
                 index.old_dates.entry(post).or_default().push(text(row[2]));
             } else if index.posts.contains_key(&post) && !row[2].is_empty() {
-                index
-                    .by_slug
-                    .entry(plain(&text(row[2])))
-                    .or_default()
-                    .push(post);
+                index.add_slug(&text(row[2]), post);
                 index.old_slugs.entry(post).or_default().push(text(row[2]));
             }
         })?;
@@ -137,6 +132,12 @@ impl PostIndex {
         self.posts.get(&id).map(Box::as_ref)
     }
 
+    fn add_slug(&mut self, slug: &str, post: u64) {
+        if !slug.is_empty() {
+            self.by_slug.entry(plain(slug)).or_default().push(post);
+        }
+    }
+
     /// The posts that have or had this plain slug.
     pub fn named(&self, slug: &str) -> Vec<&Post> {
         let ids = super::sorted_ids(self.by_slug.get(slug).into_iter().flatten().copied());
@@ -151,6 +152,15 @@ impl PostIndex {
 /// The index of each site, read when it is first asked for.
 #[derive(Default)]
 pub struct PostIndexes(std::sync::OnceLock<Vec<PostIndex>>);
+
+/// Freeing a large site's index takes a twentieth of a check, and nobody need wait for it.
+impl Drop for PostIndexes {
+    fn drop(&mut self) {
+        if let Some(indexes) = self.0.take() {
+            let _ = std::thread::Builder::new().spawn(move || drop(indexes));
+        }
+    }
+}
 
 impl PostIndexes {
     pub fn get(&self, store: &dyn Store, sites: &[Site]) -> Result<&[PostIndex]> {

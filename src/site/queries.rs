@@ -75,7 +75,7 @@ pub static POSTS_WITH_GUID: Query = whole(
         "ID",
         "post_type",
         "post_status",
-        "",
+        "post_title",
         "post_name",
         "post_date",
         "post_parent",

@@ -17,6 +17,15 @@ pub enum Filter {
     EndsWith(&'static str, &'static str),
 }
 
+impl Query {
+    /// Whether its answer has that of `other` in its first columns.
+    pub fn covers(&self, other: &Self) -> bool {
+        self.table == other.table
+            && self.only == other.only
+            && self.columns.starts_with(other.columns)
+    }
+}
+
 impl Filter {
     pub fn column(self) -> &'static str {
         match self {

@@ -37,7 +37,7 @@ pub struct RowCache {
 impl RowCache {
     fn group(&self, table: &Table, query: &Query) -> Option<usize> {
         self.groups.iter().rposition(|(database, name, known)| {
-            *name == table.name && *database == table.database && *known == query
+            *name == table.name && *database == table.database && known.covers(query)
         })
     }
 
@@ -52,7 +52,10 @@ impl RowCache {
                 .iter()
                 .filter(|query| table.name.ends_with(query.table))
             {
-                let group = self.group(table, query).unwrap_or_else(|| {
+                let own = self
+                    .group(table, query)
+                    .filter(|&group| self.groups[group].2 == *query);
+                let group = own.unwrap_or_else(|| {
                     self.groups
                         .push((table.database.clone(), table.name.clone(), query));
                     self.groups.len() - 1
@@ -142,6 +145,7 @@ impl RowCache {
         let (Some(group), Some(file)) = (self.group(table, query), &self.file) else {
             return Ok(());
         };
+        let stored_columns = self.groups[group].2.columns.len();
         let is_wanted = |from: u64, to: u64| {
             ids.is_none_or(|ids| {
                 ids.get(ids.partition_point(|&id| id < from))
@@ -168,7 +172,7 @@ impl RowCache {
                 while let Some((id, after)) = rest.split_first_chunk() {
                     rest = after;
                     cells.clear();
-                    while cells.len() < query.columns.len()
+                    while cells.len() < stored_columns
                         && let Some((length, after)) = rest.split_first_chunk()
                     {
                         let (cell, after) = after.split_at(u32::from_le_bytes(*length) as usize);
@@ -177,7 +181,7 @@ impl RowCache {
                     }
                     let id = u64::from_le_bytes(*id);
                     if is_wanted(id, id) {
-                        visit(id, &cells);
+                        visit(id, &cells[..query.columns.len()]);
                     }
                 }
             }

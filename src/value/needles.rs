@@ -7,6 +7,8 @@ use std::collections::BTreeSet;
 
 use super::base64;
 
+/// Is given stored bytes, with all their escapes.
+pub type Test = fn(&[u8]) -> bool;
 /// Is given stored bytes, and the position of a sign's lead in them.
 pub type Confirm = fn(&[u8], usize) -> bool;
 
@@ -23,8 +25,9 @@ pub struct Needles {
     texts: Vec<String>,
     in_any_case: Vec<String>,
     verbatim: Vec<Vec<u8>>,
+    in_base64: Vec<Vec<u8>>,
     signs: Vec<Sign>,
-    first_bytes: Vec<u8>,
+    tests: Vec<Test>,
     is_everything: bool,
 }
 
@@ -58,6 +61,14 @@ impl Needles {
         }
     }
 
+    /// Looked for in base64 alone, where signs and tests see nothing.
+    pub fn in_base64<T: Into<Vec<u8>>>(texts: impl IntoIterator<Item = T>) -> Self {
+        Self {
+            in_base64: texts.into_iter().map(Into::into).collect(),
+            ..Self::default()
+        }
+    }
+
     /// As `verbatim`, for bytes that are too few to show in base64. Each has two at least.
     pub fn signs<T: Into<Vec<u8>>>(leads: impl IntoIterator<Item = T>) -> Self {
         let sign = |lead: T| Sign {
@@ -78,10 +89,10 @@ impl Needles {
         self
     }
 
-    /// A text that starts with this byte. The text that holds it needs a needle of its own.
-    pub fn starting_with(first: u8) -> Self {
+    /// For what has no fixed bytes. The test sees every cell, so it must be quick.
+    pub fn passing(test: Test) -> Self {
         Self {
-            first_bytes: vec![first],
+            tests: vec![test],
             ..Self::default()
         }
     }
@@ -90,8 +101,9 @@ impl Needles {
         self.texts.extend(other.texts);
         self.in_any_case.extend(other.in_any_case);
         self.verbatim.extend(other.verbatim);
+        self.in_base64.extend(other.in_base64);
         self.signs.extend(other.signs);
-        self.first_bytes.extend(other.first_bytes);
+        self.tests.extend(other.tests);
         self.is_everything |= other.is_everything;
         self
     }
@@ -110,17 +122,21 @@ impl Needles {
             runs.extend(usual_cases(run));
         }
         let leads = self.signs.iter().map(|sign| sign.lead.len());
-        let first_bytes = self.first_bytes.iter().map(|_| 1);
+        let tested = self.tests.iter().map(|_| 1);
         Some(Spellings {
             plain,
-            traces: runs.iter().flat_map(|run| base64::traces(run)).collect(),
+            traces: runs
+                .iter()
+                .chain(&self.in_base64)
+                .flat_map(|run| base64::traces(run))
+                .collect(),
             signs: self.signs.clone(),
-            first_bytes: self.first_bytes.clone(),
+            tests: self.tests.clone(),
             shortest: runs
                 .iter()
                 .map(Vec::len)
                 .chain(leads)
-                .chain(first_bytes)
+                .chain(tested)
                 .min()
                 .unwrap_or(usize::MAX),
         })
@@ -132,14 +148,14 @@ pub(super) struct Spellings {
     /// What shows of them in base64.
     pub traces: BTreeSet<Vec<u8>>,
     pub signs: Vec<Sign>,
-    pub first_bytes: Vec<u8>,
+    pub tests: Vec<Test>,
     /// Shorter bytes hold neither a needle nor an escaped one.
     pub shortest: usize,
 }
 
 impl Spellings {
     pub fn are_fixed_texts(&self) -> bool {
-        self.signs.is_empty() && self.first_bytes.is_empty()
+        self.signs.is_empty() && self.tests.is_empty()
     }
 }
 

@@ -9,7 +9,7 @@ use std::ops::ControlFlow;
 use aho_corasick::{AhoCorasick, MatchKind};
 use bstr::ByteSlice;
 
-use super::needles::{Confirm, Needles, Spellings, is_stable};
+use super::needles::{Confirm, Needles, Spellings, Test, is_stable};
 use super::pair_table::{PairTable, SHORTEST_PATTERN};
 use super::{base64, hex_number};
 
@@ -89,9 +89,11 @@ enum Searcher {
     Table(Box<Table>),
 }
 
+type Label = (Sightings, Option<Confirm>);
+
 struct Table {
-    patterns: PairTable<(Sightings, Option<Confirm>)>,
-    first_bytes: Vec<(u8, Sightings)>,
+    patterns: PairTable<Label>,
+    tests: Vec<(Test, Sightings)>,
     /// What cannot be searched for, and so counts as seen in every text.
     always: Sightings,
 }
@@ -100,7 +102,7 @@ impl Table {
     /// `None` stands for a rule that wants everything.
     fn new(rules: &[Option<Spellings>]) -> Self {
         let mut always = Sightings::default();
-        let mut first_bytes = Vec::new();
+        let mut tests = Vec::new();
         let mut patterns =
             Vec::from_iter(hiding_texts().map(|text| (text, (Sightings::ESCAPE, None))));
         let confirm: Confirm = |bytes, at| may_hide_text(&bytes[at..]);
@@ -130,7 +132,7 @@ impl Table {
                     .iter()
                     .map(|sign| (sign.lead.clone(), (rule, sign.confirm))),
             );
-            first_bytes.extend(spellings.first_bytes.iter().map(|&byte| (byte, rule)));
+            tests.extend(spellings.tests.iter().map(|&test| (test, rule)));
         }
         for (_, (sighting, _)) in
             patterns.extract_if(.., |(bytes, _)| bytes.len() < SHORTEST_PATTERN)
@@ -139,28 +141,39 @@ impl Table {
         }
         Self {
             patterns: PairTable::new(patterns),
-            first_bytes,
+            tests,
             always,
         }
     }
 
-    fn search(&self, bytes: &[u8], is_enough: impl Fn(Sightings) -> bool) -> Sightings {
-        let mut seen = self.always;
-        for (first, rule) in &self.first_bytes {
-            if bytes.first() == Some(first) {
-                seen.add(*rule);
-            }
-        }
-        let _ = self.patterns.find(bytes, |&(sighting, confirm), at| {
-            if !seen.has(sighting) && confirm.is_none_or(|confirm| confirm(bytes, at)) {
-                seen.add(sighting);
-            }
-            if is_enough(seen) {
+    fn has_any(&self, bytes: &[u8]) -> bool {
+        let stop_if_confirmed = |&(_, confirm): &Label, at| {
+            if confirm.is_none_or(|confirm| confirm(bytes, at)) {
                 ControlFlow::Break(())
             } else {
                 ControlFlow::Continue(())
             }
+        };
+        !self.always.is_empty()
+            || self.tests.iter().any(|(test, _)| test(bytes))
+            || self.patterns.find(bytes, stop_if_confirmed).is_break()
+    }
+
+    fn sightings(&self, bytes: &[u8]) -> Sightings {
+        let mut seen = self.always;
+        let _ = self.patterns.find(bytes, |&(sighting, confirm), at| {
+            if !seen.has(sighting) && confirm.is_none_or(|confirm| confirm(bytes, at)) {
+                seen.add(sighting);
+            }
+            ControlFlow::Continue(())
         });
+        // A test is worth its time only while it can spare the text from being parsed.
+        let is_parsed_anyway = !seen.is_empty();
+        for (test, rule) in &self.tests {
+            if is_parsed_anyway || test(bytes) {
+                seen.add(*rule);
+            }
+        }
         seen
     }
 }
@@ -208,7 +221,6 @@ impl Prefilter {
 
     /// Whether stored bytes may hold any rule's needle, in any layer.
     pub fn may_match(&self, bytes: &[u8]) -> bool {
-        let is_any = |seen: Sightings| !seen.is_empty();
         match &self.searcher {
             Searcher::Everything => true,
             _ if bytes.len() < self.shortest => false,
@@ -217,7 +229,7 @@ impl Prefilter {
                     || memchr::memchr3_iter(b'%', b'#', b'@', bytes)
                         .any(|at| may_hide_text(&bytes[at..]))
             }
-            Searcher::Table(table) => is_any(table.search(bytes, is_any)),
+            Searcher::Table(table) => table.has_any(bytes),
         }
     }
 
@@ -233,7 +245,7 @@ impl Prefilter {
                     Sightings(!Sightings::BASE64.0)
                 }
             }
-            Searcher::Table(table) => table.search(bytes, |_| false),
+            Searcher::Table(table) => table.sightings(bytes),
         }
     }
 

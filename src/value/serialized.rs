@@ -42,9 +42,12 @@ pub(super) fn head(bytes: &[u8], at: usize) -> Option<(Head, usize)> {
         let end = skip_while(bytes, at, |byte| {
             byte.is_ascii_alphanumeric() || b"+-.".contains(&byte)
         });
-        let number = bytes[at..end].to_str().ok()?;
-        let valid = number.parse::<f64>().is_ok()
-            && (tag == b'd' || !number.contains(['.', 'e', 'E', 'N', 'n']));
+        let is_number = |number: &str| {
+            number.parse::<f64>().is_ok()
+                && (tag == b'd' || !number.contains(['.', 'e', 'E', 'N', 'n']))
+        };
+        let is_all_digits = end > at && bytes[at..end].iter().all(u8::is_ascii_digit);
+        let valid = is_all_digits || bytes[at..end].to_str().is_ok_and(is_number);
         return valid.then_some((
             Head::Scalar {
                 content: at..end,
@@ -299,6 +302,24 @@ pub(super) fn start_before_brace(bytes: &[u8], brace: usize) -> Option<usize> {
 /// Whether it is one value that PHP can read, and nothing else.
 pub fn is_whole(bytes: &[u8]) -> bool {
     scan(bytes, 0, |_| {}).is_ok_and(|end| end == bytes.len())
+}
+
+/// False for text in which nothing looks serialized, and for a sound value with only such text.
+pub fn may_hold_damage(bytes: &[u8]) -> bool {
+    let mut is_nested = false;
+    let check = |item: Item| is_nested = is_nested || has_count(&bytes[item.content]);
+    has_count(bytes) && (scan(bytes, 0, check).ok() != Some(bytes.len()) || is_nested)
+}
+
+fn has_count(text: &[u8]) -> bool {
+    /// Below this, a plain loop is done before a vectorised search has started.
+    const SHORT: usize = 32;
+    let is_count =
+        |bytes: &[u8]| matches!(bytes, [b'a' | b's' | b'O' | b'C', b':', b'0'..=b'9', ..]);
+    if text.len() < SHORT {
+        return text.windows(3).any(is_count);
+    }
+    memchr::memchr_iter(b':', &text[1..]).any(|before| is_count(&text[before..]))
 }
 
 /// Calls `visit` with each string or number of a value, and the keys that lead to it. A damaged

@@ -116,8 +116,12 @@ struct Walk<'a, Note> {
 impl<Note> Walk<'_, Note> {
     fn visit(&mut self, decoded: &Decoded, visit: &Visit) -> Vec<Pending> {
         let bytes = &decoded.text[..];
-        let layout = Layout::of(bytes, visit.place, visit.within);
         self.strings += 1;
+        let sightings = self.options.prefilter.sightings(bytes);
+        if sightings.is_empty() && !self.options.is_thorough {
+            return Vec::new();
+        }
+        let layout = Layout::of(bytes, visit.place, visit.within);
         let inherited = visit.parent.filter(|_| !visit.place.stands_alone());
         let string_number = inherited.map_or(self.strings, |(parent, _)| parent.string_number);
         let Visit {
@@ -132,7 +136,7 @@ impl<Note> Walk<'_, Note> {
             within,
             parent,
             string_number,
-            sightings: self.options.prefilter.sightings(bytes),
+            sightings,
             decoded,
             layout: &layout,
         };

@@ -5,11 +5,11 @@ mod fit;
 use anyhow::Result;
 
 use self::fit::{Fitter, Meaning};
-use super::urls::Url;
+use super::urls::{Url, is_wordpress_own};
 use super::{Cell, Memory, Proposals, Rule};
 use crate::finding::{Action, Finding};
 use crate::site::post_index::{PostIndex, plain};
-use crate::site::{Address, Network};
+use crate::site::{Address, Network, Post};
 use crate::store::Store;
 use crate::value::{Edit, Needles, Proposal, Reach, Text};
 
@@ -69,7 +69,10 @@ impl<'a> Permalinks<'a> {
     fn judge(&self, text: &Text, url: &Url, row_site: usize) -> Option<Proposal<Finding>> {
         let (site, path) = self
             .site_of(url, row_site)
-            .filter(|(_, path)| !path.contains("/wp-"))?;
+            .filter(|(_, path)| !is_wordpress_own(path))?;
+        if self.is_permalink(site, url) {
+            return None;
+        }
         let (query, fragment) = url
             .tail
             .split_at(url.tail.find('#').unwrap_or(url.tail.len()));
@@ -164,6 +167,24 @@ impl<'a> Permalinks<'a> {
         ))
     }
 
+    /// Most links are, and this is much quicker than finding out what a link means.
+    fn is_permalink(&self, site: usize, url: &Url) -> bool {
+        let slug = url
+            .path
+            .trim_end_matches('/')
+            .rsplit('/')
+            .next()
+            .unwrap_or_default();
+        let is_its = |post: &Post| {
+            let host = post
+                .permalink
+                .strip_suffix(url.path)
+                .and_then(|origin| origin.split_once('/'));
+            host.is_some_and(|(_, host)| host.strip_prefix('/') == Some(url.host))
+        };
+        self.fitters[site].index.named(slug).into_iter().any(is_its)
+    }
+
     fn is_current(&self, site: usize, url: &Url, segments: &[&str]) -> bool {
         let named = self.fitters[site]
             .index
@@ -205,7 +226,7 @@ impl Rule for Permalinks<'_> {
         };
         Needles::texts(addresses.map(|address| address.host.trim_start_matches("www.")))
             .or(Needles::signs([HREF]).confirmed_by(is_relative))
-            .or(Needles::starting_with(b'/'))
+            .or(Needles::passing(|attribute| attribute.starts_with(b"/")))
     }
 
     fn scan(&self, text: &Text, cell: &Cell, _: &mut Memory, out: &mut Proposals) {

@@ -25,8 +25,8 @@ pub fn of_garbling() -> Needles {
     Needles::signs(plain)
         .or(Needles::signs(["Ã", "\u{FFFD}", "ufffd", "uFFFD"]))
         .or(Needles::signs(escaped).confirmed_by(is_followed_by_sign))
-        // The commonest, which are looked for in base64 too.
-        .or(Needles::verbatim([&b"\xC3\x83\xC2"[..], "â€".as_bytes()]))
+        // Of `é` and its like, and of curly quotes and dashes.
+        .or(Needles::in_base64([&b"\xC3\x83\xC2"[..], "â€".as_bytes()]))
 }
 
 /// An escaped letter is sound text unless another escape or a sign follows it.

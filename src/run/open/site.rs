@@ -9,7 +9,8 @@ use anyhow::{Result, bail};
 use crate::journal::Target;
 use crate::run::job::{Database, Job, Sites};
 use crate::run::observer::Observer;
-use crate::site::{Address, Install, Network, queries};
+use crate::site::post_index::PostIndexes;
+use crate::site::{Address, Install, Media, Network, queries};
 use crate::store::dump::{Dump, IsEnough};
 use crate::store::mysql::{Connection, Login, Server};
 use crate::store::{Store, Table};
@@ -53,6 +54,21 @@ fn stored_prefix(store: &dyn Store, given: &str) -> String {
 }
 
 impl OpenSite {
+    /// Those that the job's rules need. Each keeps one core busy, so they are read side by side.
+    pub fn read_indexes(&self, job: &Job) -> Result<(Vec<Media>, PostIndexes)> {
+        let (store, network) = (&*self.store, &self.network);
+        let posts = PostIndexes::default();
+        let media = std::thread::scope(|scope| {
+            if job.needs(|needs| needs.posts) {
+                // A failure shows again, and is reported, when a rule asks for the index.
+                scope.spawn(|| posts.get(store, &network.sites).is_ok());
+            }
+            job.needs(|needs| needs.media)
+                .then(|| Media::load(store, network))
+                .transpose()
+        })?;
+        Ok((media.unwrap_or_default(), posts))
+    }
     /// Also returns a live database's connection for writing. If the job writes, it has shut out
     /// other runs before anything is read.
     pub fn open(job: &Job, observer: &dyn Observer) -> Result<(Self, Option<Connection>)> {
@@ -122,7 +138,8 @@ fn survey(job: &Job, input: &Path) -> Result<Dump> {
         .flat_map(|rule| rule.needs.queries)
         .chain(job.queries)
     {
-        if !queries.contains(query) {
+        if !queries.iter().any(|known| known.covers(query)) {
+            queries.retain(|known| !query.covers(known));
             queries.push(query);
         }
     }

@@ -10,6 +10,9 @@ use crate::value::Edit;
 /// The columns that are read for this, whatever the scope.
 pub const COLUMNS: [&str; 3] = ["permalink_hash", "domain", "path"];
 
+/// The tables that have them.
+const ROLES: [&str; 3] = ["yoast_indexable", "blogs", "site"];
+
 /// `old` gives a cell as it was before the run.
 pub fn add(
     mender: &Mender,
@@ -19,6 +22,9 @@ pub fn add(
     old: &dyn Fn(&str) -> Option<Vec<u8>>,
     cells: &mut Vec<CellOutcome>,
 ) {
+    if !ROLES.contains(&plan.role) {
+        return;
+    }
     let is_editable = |change: &RowChange| {
         table
             .column(change.column)

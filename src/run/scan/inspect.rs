@@ -218,6 +218,7 @@ impl Inspector<'_> {
             key: &key,
             role: plan.role,
             name: &name,
+            is_log: plan.is_log,
             base64: plan.base64,
             post_id,
             ..Cell::default()
@@ -276,7 +277,7 @@ impl Inspector<'_> {
         let described = &before.row.table.columns[column];
         let (mut findings, mut change) =
             latin1::mend(self.mender, value, described, cell, self.charset);
-        if plan.is_log || (plan.role == "options" && self.scope.spares_option(cell.name)) {
+        if cell.is_log || (plan.role == "options" && self.scope.spares_option(cell.name)) {
             leave_record(&mut findings, cell.table, plan.is_log);
             change = None;
         }

@@ -38,6 +38,22 @@ impl Server {
         })
     }
 
+    /// It can take seconds, so it waits for no other look-up if the account may connect again.
+    fn read_whole(
+        &self,
+        table: &Table,
+        query: &Query,
+        visit: &mut dyn FnMut(&[&[u8]]),
+    ) -> Result<()> {
+        if let Ok(mut idle) = self.connection.try_lock() {
+            return idle.read(table, query, None, visit);
+        }
+        match Connection::open(&self.login) {
+            Ok(mut own) => own.read(table, query, None, visit),
+            Err(_) => lock(&self.connection).read(table, query, None, visit),
+        }
+    }
+
     /// Returns the ids that were found.
     fn look_up_kept(
         &self,
@@ -135,7 +151,7 @@ impl Store for Server {
         visit: &mut dyn FnMut(&[&[u8]]),
     ) -> Result<()> {
         let Some(ids) = ids else {
-            return lock(&self.connection).read(table, query, None, visit);
+            return self.read_whole(table, query, visit);
         };
         let found = self.look_up_kept(table, query, ids, visit);
         let others: Vec<u64> = ids
