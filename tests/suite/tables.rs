@@ -44,6 +44,29 @@ fn any_key_pages_through_every_row_once() {
     );
 }
 
+/// MariaDB loses the order of such rows if it is asked to buffer them.
+#[test]
+fn myisam_rows_of_uneven_size_are_each_changed_once() {
+    let site = site_with(
+        "CREATE TABLE wp_uneven (id INT AUTO_INCREMENT PRIMARY KEY, v LONGTEXT, padding LONGTEXT) ENGINE=MyISAM;
+        INSERT INTO wp_uneven (v) VALUES ('old!'), ('old!'), ('old!')",
+    );
+    site.db
+        .sql(&"INSERT INTO wp_uneven (v) SELECT v FROM wp_uneven;".repeat(9));
+    site.db.sql("UPDATE wp_uneven SET padding = REPEAT('x', CRC32(id) % IF(id < 900 AND id % 3 = 0, 70000, 3000))");
+    let before = site.db.contents();
+    for batch_size in ["--batch-size=1000", "--batch-size=50"] {
+        site.through_both_stores(&[&REPLACE[..3], &[batch_size]].concat())
+            .exits(0);
+        assert_eq!(
+            site.db.sql("SELECT v, COUNT(*) FROM wp_uneven GROUP BY v"),
+            "old!new\t1536"
+        );
+        site.live(&["undo"]).exits(0);
+        site.db.assert_holds(&before, "after undo");
+    }
+}
+
 #[test]
 fn duplicates_without_a_key_change_and_undo_exactly() {
     for engine in ["InnoDB", "MyISAM"] {

@@ -1,4 +1,4 @@
-//! Reads tables and rows. It needs no right but SELECT.
+//! Reads tables' definitions, and looks rows up. It needs no right but SELECT.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -8,37 +8,14 @@ use anyhow::{Context, Result};
 use bstr::ByteSlice;
 
 use super::Connection;
-use super::sieve::Sieve;
 use super::statements::{Locking, Sql};
 use crate::store::sql::lexer::Lexer;
 use crate::store::sql::{Dialect, definition, identifier};
-use crate::store::{Batch, Column, Key, Kind, Query, Row, Table};
+use crate::store::{Batch, Column, Key, Query, Table};
 
-/// A batch ends after the row that takes it past this size.
-const BATCH_BYTES: usize = 2 << 20;
 const IDS_A_QUERY: usize = 2000;
 /// Only a server on this machine or beside it answers sooner.
 const NEAR_ROUND_TRIP: Duration = Duration::from_micros(700);
-
-/// The rows of a table whose keys lie in a range.
-#[derive(Clone)]
-pub struct Stretch {
-    pub table: Arc<Table>,
-    after: Option<Key>,
-    until: Option<Key>,
-    pub(super) sieve: Option<Sieve>,
-}
-
-impl Stretch {
-    pub fn from_key(table: &Arc<Table>, after: Option<Key>) -> Self {
-        Self {
-            table: table.clone(),
-            after,
-            until: None,
-            sieve: None,
-        }
-    }
-}
 
 /// The server's rough count.
 #[derive(Clone, Copy, Default)]
@@ -91,146 +68,6 @@ impl Connection {
         Ok(rows.into_iter().filter_map(estimate).collect())
     }
 
-    pub fn each_row(
-        &mut self,
-        table: &Arc<Table>,
-        visit: &mut dyn FnMut(Row) -> Result<()>,
-    ) -> Result<()> {
-        let mut visited = Ok(());
-        self.scan(&Stretch::from_key(table, None), 5000, &mut |batch| {
-            visited = batch.rows().try_for_each(&mut *visit);
-            visited.is_ok()
-        })?;
-        visited
-    }
-
-    /// Cuts a stretch into `count` of equal range, which several connections can read at once.
-    /// Only a key of one integer can be cut.
-    pub(super) fn cut(&mut self, whole: Stretch, count: u64) -> Result<Vec<Stretch>> {
-        let table = &whole.table;
-        let Some(key) = table
-            .key
-            .first()
-            .map(|&key| &table.columns[key])
-            .filter(|key| count > 1 && table.key.len() == 1 && key.kind == Kind::Number)
-        else {
-            return Ok(vec![whole]);
-        };
-        let ends = self.texts(format!(
-            "SELECT MIN({0}), MAX({0}) FROM {1}",
-            identifier(&key.name),
-            identifier(&table.name)
-        ));
-        let ends: Vec<i128> = ends
-            .with_context(|| format!("cannot read {}", table.name))?
-            .concat()
-            .iter()
-            .filter_map(|end| end.parse().ok())
-            .collect();
-        let [lowest, highest] = ends[..] else {
-            return Ok(vec![whole]);
-        };
-        let cuts = (1..count).map(|part| {
-            Key(vec![
-                (lowest + (highest / 2 - lowest / 2) / i128::from(count) * 2 * i128::from(part))
-                    .to_string()
-                    .into_bytes(),
-            ])
-        });
-        let mut stretches = vec![whole.clone()];
-        for cut in cuts {
-            if let Some(last) = stretches.last_mut().filter(|last| {
-                last.after
-                    .as_ref()
-                    .is_none_or(|after| after.compare(&cut, table).is_lt())
-            }) {
-                last.until = Some(cut.clone());
-                stretches.push(Stretch {
-                    after: Some(cut),
-                    ..whole.clone()
-                });
-            }
-        }
-        Ok(stretches)
-    }
-
-    /// Hands out rows in the order of the key, until `emit` returns false. Pages start after the
-    /// last key, never at an offset, so no change to the table makes them skip a row.
-    pub(super) fn scan(
-        &mut self,
-        stretch: &Stretch,
-        rows_a_batch: usize,
-        emit: &mut dyn FnMut(Batch) -> bool,
-    ) -> Result<()> {
-        let table = &stretch.table;
-        let mut after = stretch.after.clone();
-        loop {
-            // Unbuffered, a MyISAM table stays locked against our own updates while we read.
-            let mut sql = Sql::select(
-                table,
-                if table.is_transactional {
-                    ""
-                } else {
-                    "SQL_BUFFER_RESULT "
-                },
-            );
-            if table.has_usable_key() {
-                sql.key_is_between(table, after.as_ref(), stretch.until.as_ref());
-                if let Some(sieve) = &stretch.sieve {
-                    sql.text(" AND ").0.extend(&sieve.0);
-                }
-                sql.text(" ORDER BY ").names(
-                    table
-                        .key
-                        .iter()
-                        .map(|&index| table.columns[index].name.as_str()),
-                );
-                sql.text(&format!(" LIMIT {rows_a_batch}"));
-            }
-            let mut batch = Batch::of_table(table);
-            let mut count = 0;
-            let goes_on = self.query(&sql.0, |cells| {
-                let is_full =
-                    batch.bytes.len() >= BATCH_BYTES || (count > 0 && count % rows_a_batch == 0);
-                if is_full && !emit(std::mem::replace(&mut batch, Batch::of_table(table))) {
-                    return false;
-                }
-                batch.push_row(cells.iter());
-                count += 1;
-                true
-            });
-            if !goes_on.with_context(|| format!("cannot read {}", table.name))? {
-                return Ok(());
-            }
-            let is_last = count < rows_a_batch || !table.has_usable_key();
-            batch.ends_table = is_last && stretch.until.is_none();
-            let last = batch.rows().next_back().map(|row| row.key());
-            if stretch.sieve.is_some() {
-                batch.reached = if is_last {
-                    stretch.until.clone()
-                } else {
-                    last.clone()
-                };
-                let all = self.count(table, after.as_ref(), batch.reached.as_ref())?;
-                batch.passed_over = all.saturating_sub(count as u64);
-            }
-            after = last;
-            let has_news = count > 0 || batch.ends_table || batch.passed_over > 0;
-            if (has_news && !emit(batch)) || is_last {
-                return Ok(());
-            }
-        }
-    }
-
-    fn count(&mut self, table: &Table, after: Option<&Key>, until: Option<&Key>) -> Result<u64> {
-        let mut sql = Sql::new("SELECT COUNT(*) FROM ");
-        sql.name(&table.name).key_is_between(table, after, until);
-        let count = self
-            .texts(&sql.0)
-            .with_context(|| format!("cannot read {}", table.name))?;
-        Ok(count.concat().concat().parse()?)
-    }
-
     /// Whether the server is so far away that rows cost more to fetch than to search there.
     pub(super) fn is_far(&mut self) -> Result<bool> {
         for _ in 0..5 {
@@ -248,7 +85,7 @@ impl Connection {
         let mut batch = Batch::of_table(table);
         if !table.has_usable_key() {
             let wanted: HashSet<&Key> = keys.iter().copied().collect();
-            let mut sql = Sql::select(table, "");
+            let mut sql = Sql::select(table);
             sql.locking(locking);
             let read = self.query(&sql.0, |cells| {
                 let values: Vec<_> = cells.iter().collect();
@@ -261,7 +98,7 @@ impl Connection {
             return Ok(batch);
         }
         for keys in keys.chunks((IDS_A_QUERY / table.key.len().max(1).pow(2)).max(1)) {
-            let mut sql = Sql::select(table, "");
+            let mut sql = Sql::select(table);
             sql.text(" WHERE ")
                 .key_is_any(table, keys.iter().copied())
                 .locking(locking);

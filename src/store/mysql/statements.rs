@@ -79,9 +79,9 @@ impl Sql {
         }
     }
 
-    pub fn select(table: &Table, modifier: &str) -> Self {
+    pub fn select(table: &Table) -> Self {
         let mut sql = Self::new("SELECT ");
-        sql.text(modifier).join(",", &table.columns, |sql, column| {
+        sql.join(",", &table.columns, |sql, column| {
             if table.has_usable_key() {
                 sql.name(&column.name)
             } else {
