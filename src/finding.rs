@@ -55,6 +55,7 @@ impl Action {
 pub const MADE_ABSOLUTE: &str = "made absolute";
 /// The kind of a finding that shows no damage: a link that works, or something left unchecked.
 pub const HARMLESS: &str = "harmless";
+pub const CACHED_FAILURE: &str = "cached oEmbed failures";
 
 #[derive(Clone, Debug)]
 pub struct Finding {

@@ -44,6 +44,26 @@ impl Bench {
         );
     }
 
+    /// A healthy site is the harder case, since `repair` has the least to do there.
+    pub fn check_dumps(&self) {
+        for (dump, site) in [
+            ("old.sql", "a dump"),
+            ("mended.sql", "a healthy site's dump"),
+        ] {
+            let run = |command: &str| self.wpmend(&format!("{command} --offline --dump {dump}"));
+            let round = |_| {
+                let pair = (run("check"), run("repair --dry-run"));
+                assert_eq!(pair.0.stdout == "0\n", pair.1.stdout == "0\n");
+                pair
+            };
+            print_row(
+                &format!("`check --offline`, on {site}"),
+                "`repair --dry-run`",
+                &Vec::from_iter((0..self.options.rounds).map(round)),
+            );
+        }
+    }
+
     pub fn export(&self) {
         self.generate("tenth.sql", self.options.posts / 10, OLD, true);
         let sed = self.time(&format!("LC_ALL=C sed 's#{OLD}#{NEW}#g' old.sql > out.sql"));

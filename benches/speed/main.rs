@@ -34,7 +34,7 @@ struct Options {
     /// Also time this go-search-replace
     #[arg(long, value_name = "PATH")]
     go_search_replace: Option<PathBuf>,
-    /// Only some of: dump, live, far, growth, untidy, export, media, charts
+    /// Only some of: dump, check, live, far, growth, untidy, export, media, charts
     #[arg(long, value_delimiter = ',')]
     only: Vec<String>,
     #[arg(long, hide = true)]
@@ -182,6 +182,7 @@ fn main() {
     println!("| job | time | baseline | ratio (range) | peak memory |\n|---|---|---|---|---|");
     let parts = [
         ("dump", Bench::dumps as fn(&Bench)),
+        ("check", Bench::check_dumps),
         ("live", Bench::live),
         ("far", Bench::far),
         ("growth", Bench::growth),

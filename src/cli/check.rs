@@ -11,21 +11,22 @@ use super::options::{Common, Format};
 use super::summary;
 use super::task::FURTHER_RULES;
 use super::terminal::{self, Stream, count};
-use crate::finding::HARMLESS;
+use crate::finding::{CACHED_FAILURE, HARMLESS};
 use crate::journal::{Status, review};
-use crate::rules::former::{Evidence, is_development_host};
+use crate::rules::former::{self, FormerAddress};
 use crate::rules::{audit, dead_embeds, embeds, https, lengths, links, permalinks, players, text};
 use crate::run::{Job, Summary};
 
 /// The kind as the rules name it, as a reader would, and its subcommand. They are in the order in
 /// which to mend.
-const KINDS: [(&str, &str, Option<&str>); 12] = [
+const KINDS: [(&str, &str, Option<&str>); 13] = [
     (
         lengths::NAME,
         "damaged serialized values",
         Some("serialized"),
     ),
     (text::NAME, "garbled text", Some("text")),
+    (former::NAME, "former address", None),
     (links::NAME, "broken upload links", Some("links")),
     (
         permalinks::NAME,
@@ -39,11 +40,7 @@ const KINDS: [(&str, &str, Option<&str>); 12] = [
     (audit::DANGLING, audit::DANGLING, None),
     (permalinks::GONE, permalinks::GONE, None),
     (dead_embeds::NAME, "embeds of closed services", None),
-    (
-        dead_embeds::CACHED_FAILURE,
-        dead_embeds::CACHED_FAILURE,
-        None,
-    ),
+    (CACHED_FAILURE, CACHED_FAILURE, None),
 ];
 /// The options that say which site, and which part of it, every command is about.
 const SITE_OPTIONS: [&str; 19] = [
@@ -127,54 +124,73 @@ impl Commands<'_> {
     }
 }
 
-fn describe(host: &str, evidence: &Evidence) -> String {
+fn describe(former: &FormerAddress, address: &str) -> String {
+    let evidence = &former.evidence;
+    let here = |number: usize, what: &str| match number {
+        0 => None,
+        1..former::ENOUGH => Some(format!("this site has {number} of its {what}")),
+        _ => Some(format!(
+            "this site has {} or more of its {what}",
+            former::ENOUGH
+        )),
+    };
     let signs = [
-        is_development_host(host).then(|| "it is a development host".to_owned()),
+        former
+            .is_for_development()
+            .then(|| "it is a development host".to_owned()),
         (evidence.guids > 0).then(|| format!("it is in {}", count(evidence.guids, "guid"))),
-        (!evidence.files_here.is_empty()).then(|| {
-            format!(
-                "this site has at least {} of its files",
-                evidence.files_here.len()
-            )
-        }),
-        (!evidence.posts_here.is_empty()).then(|| {
-            format!(
-                "this site has at least {} of its posts",
-                evidence.posts_here.len()
-            )
-        }),
+        here(evidence.files_here.len(), "files"),
+        here(evidence.posts_here.len(), "posts"),
     ];
-    Vec::from_iter(signs.into_iter().flatten()).join("; ")
+    let signs = Vec::from_iter(signs.into_iter().flatten()).join("; ");
+    let lacking = count(evidence.to_lacking_files, "link");
+    let caution = if former.is_unsafe_to_move() {
+        " Most of its links name what this site lacks and may still work there, so the command leaves those.".into()
+    } else if evidence.to_lacking_files > 0 && !former.is_private() {
+        format!(
+            " This site lacks the file of {lacking}; if that address still serves files, `repair --old-host` is safer than a move."
+        )
+    } else {
+        String::new()
+    };
+    format!("{address} looks like a former address: {signs}.{caution}")
+}
+
+fn former_row(former: &FormerAddress, summary: &Summary, commands: &Commands) -> Row {
+    let evidence = &former.evidence;
+    let address = format!("{}{}", former.host, former.folder);
+    let (mendable, subcommand) = if former.is_unsafe_to_move() {
+        let repair = format!("repair --with permalinks --old-host {}", quoted(&address));
+        (evidence.links_that_fit(), Some(repair))
+    } else {
+        let home = summary.home.as_ref();
+        (
+            evidence.links,
+            home.map(|home| format!("move {} {home}", quoted(&address))),
+        )
+    };
+    Row {
+        kind: former::NAME,
+        found: evidence.links,
+        published: evidence.published_links,
+        mendable,
+        command: subcommand.map(|subcommand| commands.line(&subcommand)),
+        evidence: Some(describe(former, &address)),
+        damage: format!("former address {address}"),
+    }
 }
 
 fn rows(job: &Job, summary: &Summary, commands: &Commands) -> Vec<Row> {
     let mut rows = Vec::new();
-    for (host, evidence) in job.settings.survey.former_addresses() {
-        let address = format!("{host}{}", evidence.folder);
-        let (mendable, subcommand) = if evidence.is_unsafe_to_move(&host) {
-            let repair = format!("repair --with permalinks --old-host {}", quoted(&address));
-            (evidence.hits.min(evidence.links), Some(repair))
-        } else {
-            let home = summary.home.as_ref();
-            (
-                evidence.links,
-                home.map(|home| format!("move {} {home}", quoted(&address))),
-            )
-        };
-        rows.push(Row {
-            kind: crate::rules::former::NAME,
-            found: evidence.links,
-            published: evidence.published_links,
-            mendable,
-            command: subcommand.map(|subcommand| commands.line(&subcommand)),
-            evidence: Some(format!(
-                "{address} looks like a former address: {}.",
-                describe(&host, &evidence)
-            )),
-            damage: format!("former address {address}"),
-        });
-    }
     for (kind, damage, subcommand) in KINDS {
+        if kind == former::NAME {
+            let addresses = job.settings.survey.former_addresses();
+            rows.extend(
+                addresses
+                    .iter()
+                    .map(|former| former_row(former, summary, commands)),
+            );
+        }
         let Some(counts) = summary.tally.kinds.get(kind) else {
             continue;
         };
@@ -196,6 +212,11 @@ fn rows(job: &Job, summary: &Summary, commands: &Commands) -> Vec<Row> {
 
 fn notes(summary: &Summary, rows: &[Row], commands: &Commands) -> Vec<String> {
     let mut notes: Vec<String> = rows.iter().filter_map(|row| row.evidence.clone()).collect();
+    if !notes.is_empty() {
+        notes.push(
+            "Check again after a move: only links to this site's own address are judged.".into(),
+        );
+    }
     let mendable = Vec::from_iter(
         rows.iter()
             .filter(|row| row.command.is_some() && row.evidence.is_none())
@@ -225,7 +246,7 @@ fn notes(summary: &Summary, rows: &[Row], commands: &Commands) -> Vec<String> {
     }
     if let Some(harmless) = summary.tally.kinds.get(HARMLESS) {
         notes.push(format!(
-            "The report has {} on what works or was not checked.",
+            "The report has {} on what works, is in a cache, or was not checked.",
             count(harmless.found, "further line")
         ));
     }

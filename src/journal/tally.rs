@@ -83,8 +83,8 @@ impl Tally {
         }
     }
 
-    pub fn add_damage(&mut self, finding: &Finding, is_published: bool) {
-        let damage = entry(&mut self.kinds, finding.kind);
+    pub fn add_damage(&mut self, kind: &str, finding: &Finding, is_published: bool) {
+        let damage = entry(&mut self.kinds, kind);
         damage.found += 1;
         damage.published += u64::from(is_published);
         damage.mendable += u64::from(finding.action == Action::Fixed);

@@ -18,6 +18,8 @@ use crate::value::{Proposal, Reach, Text, markup};
 pub const NAME: &str = "media";
 pub const DANGLING: &str = "ids that name no attachment";
 
+const SHORTCODES_WITH_IDS: [&str; 2] = ["[gallery ", "[playlist "];
+
 pub struct Audit<'a> {
     network: &'a Network,
     media: &'a [Media],
@@ -33,6 +35,7 @@ impl Rule for Audit<'_> {
     fn needles(&self) -> Needles {
         let names = BLOCKS_WITH_MEDIA.into_iter().chain([&b"gallery"[..]]);
         Needles::verbatim(names.map(|name| [b"wp:", name].concat()))
+            .or(Needles::verbatim(SHORTCODES_WITH_IDS))
             .or(Needles::signs(["wp%3A", "wp%3a"]))
     }
 
@@ -79,34 +82,14 @@ impl Rule for Audit<'_> {
                 report(0..bytes.len(), finding);
             }
         } else if !text.is_wrapper() {
-            let mut done = 0;
-            for start in memchr::memchr_iter(b'<', bytes)
-                .filter(|&start| bytes[start..].starts_with(b"<!--"))
+            for (start, holder, id) in ids_in_blocks(text)
+                .into_iter()
+                .chain(ids_in_shortcodes(text))
             {
-                let has_ids = |block: &markup::Block| {
-                    bytes.get(block.rest) == Some(&b'{')
-                        && start >= done
-                        && !text.is_delegated(start)
-                };
-                let Some(block) = markup::block(bytes, start).filter(has_ids) else {
-                    continue;
-                };
-                let Some(end) = markup::comment_end(bytes, start) else {
-                    return;
-                };
-                done = end;
-                let name = &bytes[block.name];
-                let attributes = bytes.get(block.rest..end).unwrap_or_default();
-                for id in block_ids(name, attributes) {
-                    let reason = || {
-                        format!(
-                            "the id in a wp:{} block names no attachment",
-                            name.as_bstr()
-                        )
-                    };
-                    if let Some(finding) = dangling(id, &reason) {
-                        report(start..start, finding);
-                    }
+                if let Some(finding) =
+                    dangling(id, &|| format!("the id in a {holder} names no attachment"))
+                {
+                    report(start..start, finding);
                 }
             }
         }
@@ -156,6 +139,63 @@ impl<'a> Audit<'a> {
             _ => Finding::new(NAME, Action::Missing, what).showing(&file.path, b""),
         }
     }
+}
+
+/// Each with its position, and the name of what holds it.
+type Ids = Vec<(usize, String, u64)>;
+
+fn ids_in_blocks(text: &Text) -> Ids {
+    let bytes = text.bytes;
+    let mut ids = Vec::new();
+    let mut done = 0;
+    for start in
+        memchr::memchr_iter(b'<', bytes).filter(|&start| bytes[start..].starts_with(b"<!--"))
+    {
+        let has_attributes = |block: &markup::Block| {
+            bytes.get(block.rest) == Some(&b'{') && start >= done && !text.is_delegated(start)
+        };
+        let Some(block) = markup::block(bytes, start).filter(has_attributes) else {
+            continue;
+        };
+        let Some(end) = markup::comment_end(bytes, start) else {
+            break;
+        };
+        done = end;
+        let name = &bytes[block.name];
+        let attributes = bytes.get(block.rest..end).unwrap_or_default();
+        ids.extend(
+            block_ids(name, attributes)
+                .into_iter()
+                .map(|id| (start, format!("wp:{} block", name.as_bstr()), id)),
+        );
+    }
+    ids
+}
+
+fn ids_in_shortcodes(text: &Text) -> Ids {
+    let bytes = text.bytes;
+    let is_expanded = |&start: &usize| {
+        SHORTCODES_WITH_IDS
+            .iter()
+            .any(|opening| bytes[start..].starts_with_str(opening))
+            && !bytes[..start].ends_with(b"[")
+            && !text.is_delegated(start)
+            && !text.is_code(start)
+    };
+    let mut ids = Vec::new();
+    let mut attributes = Vec::new();
+    for start in memchr::memchr_iter(b'[', bytes).filter(is_expanded) {
+        let Ok(tag) = markup::tag(bytes, start, &mut attributes) else {
+            continue;
+        };
+        let holder = format!("{} shortcode", bytes[tag.name].as_bstr());
+        let lists = attributes
+            .iter()
+            .filter(|attribute| bytes[attribute.name.clone()] == *b"ids");
+        let numbers = lists.flat_map(|list| bytes[list.value.clone()].split_str(","));
+        ids.extend(numbers.map(|number| (start, holder.clone(), id(number))));
+    }
+    ids
 }
 
 fn block_ids(name: &[u8], attributes: &[u8]) -> Vec<u64> {

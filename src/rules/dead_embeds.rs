@@ -4,11 +4,10 @@ use bstr::ByteSlice;
 
 use super::urls::Url;
 use super::{Cell, Memory, Proposals, Rule};
-use crate::finding::{Action, Finding};
+use crate::finding::{Action, CACHED_FAILURE, Finding};
 use crate::value::{Needles, Proposal, Reach, Text};
 
 pub const NAME: &str = "dead-embeds";
-pub const CACHED_FAILURE: &str = "cached oEmbed failures";
 /// What WordPress caches when a service does not answer.
 const UNKNOWN: &str = "{{unknown}}";
 
@@ -29,6 +28,23 @@ fn closed_service(url: &Url) -> Option<&'static str> {
         .map(|(_, name)| name)
 }
 
+/// Whether WordPress, or the service's own plugin, makes an embed of the address.
+fn is_expanded(url: &Url, text: &Text, cell: &Cell) -> bool {
+    let is_shortcode = |tag: &[u8]| {
+        ["[embed", "[vine", "[storify"]
+            .iter()
+            .any(|start| tag.starts_with_str(start))
+    };
+    let before = text.bytes[..url.span.start].trim_end_with(|sign| sign == ' ');
+    let last_tag = before.rfind_byteset(b"[<").map(|at| &before[at..]);
+    let stands_alone = matches!(before, [] | [.., b'\n'])
+        || last_tag.is_some_and(|tag| tag == b"<p>" || (tag.ends_with(b"]") && is_shortcode(tag)));
+    match text.attribute() {
+        Some((tag, _)) => is_shortcode(tag),
+        None => cell.is_post_content() && text.parent.is_none() && stands_alone,
+    }
+}
+
 impl Rule for DeadEmbeds {
     fn name(&self) -> &'static str {
         NAME
@@ -47,12 +63,8 @@ impl Rule for DeadEmbeds {
             return out.push(Proposal::remark(0..1, Reach::Innermost, Some(finding)));
         }
         for url in Url::all(text) {
-            let before = text.bytes[..url.span.start].trim_end_with(|sign| sign == ' ');
-            let is_bare = cell.is_post_content()
-                && text.parent.is_none()
-                && (matches!(before, [] | [.., b'\n']) || before.ends_with(b"[embed]"));
-            if let Some(service) = closed_service(&url).filter(|_| is_bare || url.is_embedded(text))
-            {
+            let is_embed = || url.is_embedded(text) || is_expanded(&url, text, cell);
+            if let Some(service) = closed_service(&url).filter(|_| is_embed()) {
                 let finding = Finding::new(NAME, Action::Missing, format!("{service} has closed"))
                     .showing(&text.bytes[url.span.clone()], b"");
                 out.push(Proposal::remark(url.span, Reach::Innermost, Some(finding)));

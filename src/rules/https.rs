@@ -46,7 +46,8 @@ impl Rule for Https<'_> {
     }
 
     fn needles(&self) -> Needles {
-        Needles::verbatim(["http:", "HTTP:", "Http:", "http%3", "http%25", "http&"])
+        Needles::verbatim(["http:", "http%3", "http%25", "http&"])
+            .or(Needles::signs(["tp:", "Tp:", "tP:", "TP:"]))
     }
 
     fn scan(&self, text: &Text, cell: &Cell, _: &mut Memory, out: &mut Proposals) {
@@ -54,6 +55,10 @@ impl Rule for Https<'_> {
             return;
         }
         for url in Url::all(text).filter(|url| url.scheme.eq_ignore_ascii_case("http:")) {
+            if url.is_identifier(text) {
+                out.extend(self.is_own(&url).then(|| url.left_as_identifier(NAME)));
+                continue;
+            }
             let old = &text.bytes[url.span.clone()];
             let is_embedded = || url.is_embedded(text) || mirrors_embedded(text, old);
             let reason = if self.is_own(&url) {

@@ -80,18 +80,12 @@ static ALL: &[Definition] = &[
         Ok(Box::new(dead_embeds::DeadEmbeds))
     }),
     Definition::new(former::NAME, Needs::POSTS, |context| {
-        let Context {
-            network,
-            media,
-            settings,
-            ..
-        } = context;
-        Ok(Box::new(former::FormerAddresses {
-            network,
-            media,
-            indexes: context.post_indexes()?,
-            survey: &settings.survey,
-        }))
+        Ok(Box::new(former::FormerAddresses::new(
+            context.network,
+            context.media,
+            context.post_indexes()?,
+            &context.settings.survey,
+        )))
     }),
 ];
 

@@ -20,11 +20,12 @@ static OBJECT_TAG: LazyLock<Regex> = LazyLock::new(|| pattern(r"</?object\b[^<>]
 static OWN_TAGS: LazyLock<Regex> = LazyLock::new(|| {
     pattern(r"(<br\s*/?>|\s)*(</?(object|param|embed)\b[^<>]*>|<!--[^-]*-->)(<br\s*/?>|\s)*")
 });
-static FLASH: LazyLock<Regex> =
-    LazyLock::new(|| pattern(r"shockwave-flash|\.swf\b|youtube(-nocookie)?\.com/v/"));
+static FLASH: LazyLock<Regex> = LazyLock::new(|| {
+    pattern(r"shockwave-flash|clsid:d27cdb6e|\.swf\b|youtube(-nocookie)?\.com/v/")
+});
 static YOUTUBE: LazyLock<Regex> = LazyLock::new(|| {
     pattern(
-        r"//(?:www\.)?youtube(?:-nocookie)?\.com/v/([\w-]{11})(?:[^\w-][^\s<>]*?\bstart=(\d+)|[^\w-])",
+        r"//(?:[a-z]+\.)?youtube(?:-nocookie)?\.com/v/([\w-]{11})(?:[^\w-][^\s<>]*?\bstart=(\d+)|[^\w-])",
     )
 });
 static VIMEO: LazyLock<Regex> =
@@ -84,13 +85,27 @@ impl Rule for Players {
     }
 
     fn needles(&self) -> Needles {
-        Needles::in_any_case(["-flash", ".swf"])
-            .or(Needles::texts(["youtube.com", "youtube-nocookie.com"]))
+        let youtube = [
+            "youtube.com",
+            "YouTube.com",
+            "Youtube.com",
+            "YOUTUBE.COM",
+            "youtube-nocookie.com",
+        ];
+        Needles::in_any_case(["-flash", ".swf", "d27cdb6e"]).or(Needles::texts(youtube))
     }
 
     fn scan(&self, text: &Text, cell: &Cell, _: &mut Memory, out: &mut Proposals) {
+        // Escapes in a post's own text are shown to readers. In a builder's data they are undone.
+        let is_markup = match (text.place, text.parent) {
+            (Place::Unescaped, Some((parent, _))) => {
+                *parent.place == Place::Value
+                    && (parent.parent.is_some() || !cell.is_post_content())
+            }
+            (place, _) => *place == Place::Value,
+        };
         if text.is_wrapper()
-            || *text.place != Place::Value
+            || !is_markup
             || text.within.attribute
             || text.within.script
             || text.within.comment

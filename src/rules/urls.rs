@@ -5,7 +5,9 @@ use std::sync::LazyLock;
 use bstr::ByteSlice;
 use memchr::memmem::Finder;
 
-use crate::value::{Place, Span, Text, has_word_at, skip_while};
+use super::Cell;
+use crate::finding::{Action, Finding};
+use crate::value::{Place, Proposal, Reach, Span, Text, has_word_at, skip_back_while, skip_while};
 
 pub struct Url<'a> {
     pub span: Span,
@@ -19,21 +21,49 @@ pub struct Url<'a> {
 }
 
 const MAX_LENGTH: usize = 2000;
+/// The meta key of a link in a classic menu.
+pub const MENU_ITEM_URL: &str = "_menu_item_url";
 
 /// Whether a path leads to an upload, a theme, the dashboard or the like.
 pub fn is_wordpress_own(path: &str) -> bool {
     path.as_bytes().array_windows().any(|part| part == b"/wp-")
 }
 
+fn ends_url(byte: u8) -> bool {
+    matches!(
+        byte,
+        0..=b' ' | b'"' | b'\'' | b'<' | b'>' | b'[' | b']' | b'|' | b'\\' | b')'
+    )
+}
+
+/// Whether a browser fetches what an attribute of this tag names.
+fn is_loaded(tag: &[u8], name: &[u8]) -> bool {
+    let is_tag = |start: &str| has_word_at(tag, 0, start.as_bytes());
+    let ends_in = |end: &str| {
+        name.len()
+            .checked_sub(end.len())
+            .is_some_and(|at| has_word_at(name, at, end.as_bytes()))
+    };
+    ["src", "srcset", "poster", "background"]
+        .into_iter()
+        .any(ends_in)
+        || (ends_in("data") && is_tag("<object"))
+        || (ends_in("href") && is_tag("<link") && tag.contains_str("stylesheet"))
+        || is_tag("[video ")
+        || is_tag("[audio ")
+}
+
+/// Whether the address of a link in a navigation block follows.
+fn is_menu_block_url(before: &[u8]) -> bool {
+    let block = || before.rfind("<!--").map(|start| &before[start..]);
+    before.ends_with(br#""url":""#)
+        && block().is_some_and(|block| block.starts_with(b"<!-- wp:navigation-"))
+}
+
 impl<'a> Url<'a> {
     fn read(bytes: &'a [u8], start: usize, host: Span) -> Option<Self> {
         let window = &bytes[..bytes.len().min(start + MAX_LENGTH)];
-        let end = skip_while(window, host.end, |byte| {
-            !matches!(
-                byte,
-                0..=b' ' | b'"' | b'\'' | b'<' | b'>' | b'[' | b']' | b'|' | b'\\' | b')'
-            )
-        });
+        let end = skip_while(window, host.end, |byte| !ends_url(byte));
         let rest = str::from_utf8(window.get(host.end..end)?)
             .ok()?
             .trim_end_matches(['.', ',', ';', ':', '!']);
@@ -52,11 +82,16 @@ impl<'a> Url<'a> {
         (path.is_empty() || path.starts_with('/')).then_some(url)
     }
 
-    /// A link's `href` that starts with one slash.
-    pub fn root_relative(text: &Text<'a>) -> Option<Self> {
-        let is_href = matches!(text.place, Place::Attribute { .. })
-            && text.attribute().is_some_and(|(_, name)| name == b"href");
-        (is_href && text.bytes.starts_with(b"/") && !text.bytes.starts_with(b"//"))
+    /// A text that starts with one slash, in a place that holds links.
+    pub fn root_relative(text: &Text<'a>, cell: &Cell) -> Option<Self> {
+        let is_link = || match (text.place, text.parent) {
+            (Place::Attribute { .. }, _) => text
+                .attribute()
+                .is_some_and(|(_, name)| name.eq_ignore_ascii_case(b"href")),
+            (_, Some((parent, at))) => is_menu_block_url(&parent.bytes[..at]),
+            (_, None) => cell.name == MENU_ITEM_URL.as_bytes(),
+        };
+        (text.bytes.starts_with(b"/") && !text.bytes.starts_with(b"//") && is_link())
             .then(|| Self::read(text.bytes, 0, 0..0))?
     }
 
@@ -76,7 +111,7 @@ impl<'a> Url<'a> {
                     .or_else(|| scheme_start("http:"))
                     .unwrap_or(at);
                 let is_inner = bytes[..start].last().is_some_and(|&last| {
-                    b"/:".contains(&last) || (start == at && last.is_ascii_alphanumeric())
+                    last == b'/' || (start == at && (last == b':' || last.is_ascii_alphanumeric()))
                 });
                 let host_end = skip_while(bytes, at + 2, |byte| {
                     byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'.' | b'_' | b':')
@@ -92,16 +127,37 @@ impl<'a> Url<'a> {
 
     /// Whether the browser loads it as a part of the page, and does not only link to it.
     pub fn is_embedded(&self, text: &Text) -> bool {
-        let is_loaded = |(tag, name): (&[u8], &[u8])| {
-            let is_stylesheet =
-                name == b"href" && tag.starts_with(b"<link") && tag.contains_str("stylesheet");
-            is_stylesheet
-                || [&b"src"[..], b"srcset", b"poster"]
-                    .iter()
-                    .any(|known| name.ends_with(known))
+        let before = text.bytes[..self.span.start].trim_end_with(|sign| "\"' ".contains(sign));
+        before.ends_with(b"url(")
+            || before.ends_with(b"@import")
+            || text
+                .attribute()
+                .is_some_and(|(tag, name)| is_loaded(tag, name))
+    }
+
+    /// Whether it names something, and must stay as it is known. A service keeps its comments and
+    /// its likes under the address that it was given.
+    pub fn is_identifier(&self, text: &Text) -> bool {
+        let before = text.before(self.span.start);
+        let word = || &before[skip_back_while(before, before.len(), |byte| !ends_url(byte))..];
+        let is_parameter = before.ends_with(b"=") && word().contains(&b'?');
+        let is_naming = |(tag, name): (&[u8], &[u8])| {
+            name.starts_with(b"xmlns")
+                || (name.ends_with(b"href")
+                    && (tag.starts_with(b"<fb:") || tag.contains_str("\"fb-")))
         };
-        let before = text.bytes[..self.span.start].trim_end_with(|sign| "\"'".contains(sign));
-        before.ends_with(b"url(") || text.attribute().is_some_and(is_loaded)
+        is_parameter || text.attribute().is_some_and(is_naming)
+    }
+
+    /// Says that a rule would have changed it, were it no identifier.
+    pub fn left_as_identifier(&self, rule: &'static str) -> Proposal<Finding> {
+        let reason =
+            "the address is a parameter of another, or a name under which a service keeps its data";
+        Proposal::remark(
+            self.span.start..self.span.start + 1,
+            Reach::Innermost,
+            Some(Finding::new(rule, Action::Left, reason)),
+        )
     }
 
     /// Whether its host is `domain`, or lies below it.

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use crate::finding::{Action, Finding};
+use crate::finding::{Action, CACHED_FAILURE, Finding, HARMLESS};
 use crate::journal::report;
 use crate::site::{Builder, Post};
 use crate::store::mysql::{CellUpdate, RowUpdate};
@@ -150,6 +150,15 @@ impl RowOutcome {
             if finding.action.is_doubtful() {
                 finding.reason.to_mut().push_str(report::IN_CACHE);
             }
+        }
+    }
+
+    /// What is wrong in a cache goes when that is made again. A cached failure stays.
+    pub fn kind_of(&self, finding: &Finding) -> &'static str {
+        if self.is_cache && finding.kind != CACHED_FAILURE {
+            HARMLESS
+        } else {
+            finding.kind
         }
     }
 

@@ -9,6 +9,7 @@ pub mod config;
 pub mod file_name;
 mod files;
 mod fingerprint;
+pub mod guids;
 mod install;
 mod languages;
 pub mod logs;

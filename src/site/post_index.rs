@@ -5,6 +5,7 @@ use bstr::ByteSlice;
 use foldhash::{HashMap, HashSet};
 use percent_encoding::percent_decode_str;
 
+use super::guids::Guids;
 use super::{Post, Site, id, queries, text};
 use crate::store::Store;
 use crate::value::serialized;
@@ -46,8 +47,28 @@ pub struct PostIndex {
     pub protected: HashSet<u64>,
     /// The first segments that a term or a plugin has a claim on.
     routes: HashSet<String>,
-    /// How many guids name each address.
-    pub guid_addresses: HashMap<String, u64>,
+    pub guids: Guids,
+    /// The rows of the internal types.
+    internal: HashMap<u64, Internal>,
+}
+
+#[derive(Clone, Copy)]
+enum Internal {
+    RevisionOf(u64),
+    /// Such as a menu's item, or an attachment.
+    InUse,
+    Unpublished,
+}
+
+impl Internal {
+    /// From the columns of `queries::POSTS`.
+    fn of(row: &[&[u8]]) -> Self {
+        match (row[1], row[2]) {
+            (b"revision", _) => Self::RevisionOf(id(row[6])),
+            (_, b"publish" | b"inherit") => Self::InUse,
+            _ => Self::Unpublished,
+        }
+    }
 }
 
 /// A slug or a path as WordPress compares it.
@@ -55,25 +76,14 @@ pub fn plain(slug: &str) -> String {
     percent_decode_str(slug).decode_utf8_lossy().to_lowercase()
 }
 
-/// The host and the folder before WordPress's own part of a guid.
-fn address_of(guid: &str) -> Option<&str> {
-    let rest = guid.split_once(':')?.1.strip_prefix("//")?;
-    let slashes = || rest.match_indices('/').map(|(at, _)| at);
-    let before = |part: &str| slashes().find(|&at| rest[at..].starts_with(part));
-    let end = before("/?")
-        .or_else(|| before("/wp-content/"))
-        .or_else(|| slashes().next())?;
-    Some(&rest[..end])
-}
-
 impl PostIndex {
     pub fn load(store: &dyn Store, site: &Site) -> Result<Self> {
         let mut index = Self::default();
         store.read(&site.prefix, &queries::POSTS_WITH_GUID, None, &mut |row| {
-            if let Some(address) = str::from_utf8(row[8]).ok().and_then(address_of) {
-                index.count_guid(address);
-            }
-            if !INTERNAL_TYPES.iter().any(|kind| kind.as_bytes() == row[1]) {
+            index.guids.add(str::from_utf8(row[8]).unwrap_or_default());
+            if INTERNAL_TYPES.iter().any(|kind| kind.as_bytes() == row[1]) {
+                index.internal.insert(id(row[0]), Internal::of(row));
+            } else {
                 let post = Box::new(Post {
                     title: String::new(),
                     ..Post::from_cells(|at| row[at])
@@ -116,15 +126,23 @@ impl PostIndex {
         Ok(index)
     }
 
-    fn count_guid(&mut self, address: &str) {
-        match self.guid_addresses.get_mut(address) {
-            Some(count) => *count += 1,
-            None => {
-                *self
-                    .guid_addresses
-                    .entry(address.to_lowercase())
-                    .or_default() += 1
-            }
+    /// Of any type.
+    pub fn has_row(&self, id: u64) -> bool {
+        self.posts.contains_key(&id) || self.internal.contains_key(&id)
+    }
+
+    pub fn is_seen_by_readers(&self, id: u64) -> bool {
+        match self.post(id) {
+            Some(post) => post.status == "publish",
+            None => matches!(self.internal.get(&id), Some(Internal::InUse)),
+        }
+    }
+
+    /// The post that a revision is of, or else the same id.
+    pub fn original_of(&self, id: u64) -> u64 {
+        match self.internal.get(&id) {
+            Some(Internal::RevisionOf(post)) => *post,
+            _ => id,
         }
     }
 

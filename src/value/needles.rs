@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use super::base64;
 
-/// Is given stored bytes, with all their escapes.
+/// Is given a whole row, then a cell, then each text in it. In a dump, the first two are SQL.
 pub type Test = fn(&[u8]) -> bool;
 /// Is given stored bytes, and the position of a sign's lead in them.
 pub type Confirm = fn(&[u8], usize) -> bool;

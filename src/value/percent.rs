@@ -79,7 +79,7 @@ pub fn encode(text: &[u8], spot: &Spot, out: &mut Vec<u8>) {
                 .find(|byte| byte.is_ascii_alphabetic())
                 .map(u8::is_ascii_lowercase)
         });
-    escapes::encode(text, out, |_, character, out| {
+    escapes::encode(text, out, |at, character, out| {
         let habit = decoded.spelling_in(character, span).or_else(|| {
             decoded
                 .spelling_near(character, span)
@@ -90,6 +90,8 @@ pub fn encode(text: &[u8], spot: &Spot, out: &mut Vec<u8>) {
             b" " | b"\"" | b"<" | b">" | [0x80..=0xFF, ..] => {
                 encoded_whole || decoded.has_escape_in(span)
             }
+            // One that starts no escape would spoil those around it.
+            b"%" if read(&text[at..]).is_none() => encoded_whole || decoded.has_escape_in(span),
             _ => encoded_whole,
         };
         match habit {

@@ -22,5 +22,12 @@ pub fn find(text: &[u8]) -> impl Iterator<Item = Span> {
 }
 
 pub fn needles() -> Needles {
-    Needles::signs(HEX_DIGITS.map(|digit| [b'{', digit])).confirmed_by(is_at)
+    let is_percent_encoded = |stored: &[u8], at: usize| {
+        stored
+            .get(at + "%7B".len() + DIGITS..)
+            .is_some_and(|rest| rest.starts_with(b"%7"))
+    };
+    Needles::signs(HEX_DIGITS.map(|digit| [b'{', digit]))
+        .confirmed_by(is_at)
+        .or(Needles::signs(["%7B", "%7b"]).confirmed_by(is_percent_encoded))
 }

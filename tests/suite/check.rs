@@ -55,6 +55,10 @@ fn a_healthy_site_gets_a_few_lines() {
     ]);
     site.db
         .sql("UPDATE wp_posts SET post_name = 'about' WHERE ID = 1");
+    site.set_option(
+        "_transient_feed_1",
+        &serialized("<embed src=\"http://a.example/a.swf\">"),
+    );
     site.set_option("ossdl_off_cdn_url", "https://fast.example.net");
     let run = site
         .live(&[&CHECK[..], &["--strict"]].concat())
@@ -87,6 +91,118 @@ fn a_host_that_has_what_this_site_lacks_is_not_moved_whole() {
     site.live(&CHECK)
         .says("wpmend repair --with permalinks --old-host demo.example --db")
         .does_not_say("wpmend move");
+}
+
+/// Each row's kind of damage and its count, with its command up to the options.
+fn damage(site: &Site) -> Vec<String> {
+    let json = site.live(&[&CHECK[..], &["--format=json"]].concat()).json();
+    let describe = |row: &serde_json::Value| {
+        let command = row["command"]
+            .as_str()
+            .unwrap_or_default()
+            .split(" --db")
+            .next()
+            .unwrap();
+        format!(
+            "{} {} {command}",
+            row["found"],
+            row["damage"].as_str().unwrap()
+        )
+        .trim()
+        .replace(HOME, "~")
+    };
+    json["damage"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(describe)
+        .collect()
+}
+
+fn pictures(folder: &str, names: &[&str]) -> String {
+    names
+        .iter()
+        .map(|name| format!("<img src=\"{folder}/2020/01/{name}.png\">"))
+        .collect()
+}
+
+#[test]
+fn archives_sources_and_neighbours_are_no_former_addresses() {
+    let site = Site::new();
+    site.upload(&["2020/01/a.png"]);
+    let story = |id: u64| {
+        let other = id % 4 + 1;
+        format!(
+            "First published at https://source.example/the-long-story-{id}/, as was
+            https://web.archive.org/web/2019/https://lost.example/the-long-story-{other}/"
+        ) + &pictures(
+            "https://neighbour.wpengine.com/wp-content/uploads",
+            &["theirs"],
+        )
+    };
+    site.add_posts((1..=4).map(story));
+    site.db.sql(
+        "UPDATE wp_posts SET post_name = CONCAT('the-long-story-', ID);
+        INSERT INTO wp_posts (post_type, post_status, post_parent, post_content) SELECT 'revision', 'inherit', ID, post_content FROM wp_posts",
+    );
+    assert_eq!(damage(&site), [""; 0]);
+}
+
+#[test]
+fn each_folder_on_a_host_has_its_own_move_after_damaged_values_are_mended() {
+    let site = Site::new();
+    site.upload(&["2020/01/a.png", "2020/01/b.png"]);
+    site.add_posts([
+        pictures("https://localhost/Site/wp-content/uploads", &["a", "b"])
+            + "https://localhost/Site/about/",
+        pictures("https://localhost/Site/new/wp-content/uploads", &["a"]),
+        "a:1:{i:0;s:1:\"https://localhost/Site/\";}".into(),
+    ]);
+    site.db
+        .sql("UPDATE wp_posts SET guid = CONCAT('https://localhost/Site/?p=', ID)");
+    assert_eq!(
+        damage(&site),
+        [
+            "1 damaged serialized values wpmend serialized",
+            "1 former address localhost/Site/new wpmend move localhost/Site/new ~",
+            "4 former address localhost/Site wpmend move localhost/Site ~",
+        ]
+    );
+}
+
+#[test]
+fn wordpress_own_folder_is_no_part_of_a_former_address() {
+    let site = Site::new();
+    site.set_option("siteurl", &format!("{HOME}/wp"));
+    site.upload(&["2020/01/a.png", "2020/01/b.png"]);
+    site.add_posts([pictures(
+        "https://first.example/wp/wp-content/uploads",
+        &["a", "b", "c"],
+    )]);
+    assert_eq!(
+        damage(&site),
+        ["3 former address first.example wpmend move first.example ~"]
+    );
+    site.live(&CHECK).says("lacks the file of 1 link");
+}
+
+#[test]
+fn what_no_rule_mends_is_found_in_shortcodes_too() {
+    let site = Site::new();
+    site.upload(&["2020/01/a.png"]);
+    site.add_posts([
+        "[gallery columns=2 ids=\"50, 51,52\"] [[gallery ids=\"53\"]] <code>[playlist ids=\"54\"]</code>",
+        "<p>https://storify.com/a/b</p> [vine url=\"https://vine.co/v/a\"] [embed width=\"5\"]https://vine.co/v/b[/embed]",
+        "<a href=\"https://storify.com/a/b\">It was on https://vine.co/v/a</a>\nhttps://divine.co/x",
+    ]);
+    site.add_attachment(50, "2020/01/a.png");
+    assert_eq!(
+        damage(&site),
+        [
+            "2 ids that name no attachment",
+            "3 embeds of closed services"
+        ]
+    );
 }
 
 #[test]

@@ -30,6 +30,16 @@ fn garbled_text_in_every_layer() {
             ("It wasnâ€t", ""),
             ("Größe und GrÃ¶ÃŸe, CAFÉ…", "Größe und Größe, CAFÉ…"),
             (r#"{"t":"caf\u00c3\u00a9"}"#, r#"{"t":"caf\u00e9"}"#),
+            ("caf&#xC3;&#xA9;, gar&Atilde;&sect;on", "café, garçon"),
+            (
+                "PHA+Y2Fmw4PCqSBhdSBsYWl0IGljaTwvcD4=",
+                "PHA+Y2Fmw6kgYXUgbGFpdCBpY2k8L3A+",
+            ),
+            (
+                &format!("a%2050%7B{}%7D%20b", "5c0e".repeat(16)),
+                "a%2050%25%20b",
+            ),
+            ("<IMG SRC=\"cafÃ© 1\">", ""),
             (&serialized("ÐœÐ¸Ñ€ ðŸŽ‰"), &serialized("Мир 🎉")),
             (
                 "<img alt=\"cafÃ©\" src=\"/cafÃ© 1.png\">",
@@ -43,6 +53,55 @@ fn garbled_text_in_every_layer() {
     );
     assert_eq!(run.actions("wp_posts", 1), ["missing"]);
     assert_eq!(site.db.sql("SELECT HEX(v) FROM wp_raw"), "636166C3A9");
+}
+
+/// There, garbled text has the bytes that sound text has in UTF-8.
+#[test]
+fn garbled_text_in_a_dump_in_latin1_is_counted() {
+    let site = Site::new();
+    site.add_posts(["cafÃ©"]);
+    let dump = site.db.dump(&["--default-character-set=latin1"]);
+    let (run, output) = site.on_dump(&dump, &["text"]);
+    run.says("Left 1: UTF-8 in a latin1 column");
+    assert!(output == dump);
+}
+
+#[test]
+fn links_to_posts_in_any_markup() {
+    let site = Site::new();
+    site.set_option("permalink_structure", "/%postname%/");
+    let link =
+        |path| format!("[vc_btn link=\"url:https%3A%2F%2Fold.example.org%2F{path}%2F|title:x\"]");
+    let menu_block = |path| format!("<!-- wp:navigation-link {{\"url\":\"{path}\"}} /-->");
+    site.add_meta(1, "_wp_old_slug", "plans");
+    site.add_meta(1, "_menu_item_url", "/plans/");
+    site.add_meta(1, "folder", "/plans/");
+    site.db.sql(
+        "CREATE TABLE wp_icl_translation_status (rid INT PRIMARY KEY, translation_package TEXT);
+        INSERT INTO wp_icl_translation_status VALUES (1, 'https://old.example.org?p=1');
+        CREATE TRIGGER slug BEFORE INSERT ON wp_posts FOR EACH ROW SET NEW.post_name = IF(NEW.post_content LIKE '%99', 'pier', 'other')",
+    );
+    let run = check(
+        &site,
+        &["permalinks"],
+        &[
+            ("~/?p=99", ""),
+            ("<A HREF = '/plans/'>", "<A HREF = '/pier/'>"),
+            ("https://OLD.Example.org/plans/", "~/pier/"),
+            ("~/plans/comment-page-2/#comment-7 ~/plans/feed", "~/pier/comment-page-2/#comment-7 ~/pier/feed/"),
+            (&link("plans"), &link("pier")),
+            (&menu_block("/plans/"), &menu_block("/pier/")),
+            ("~/pier/feed/ ~/feed/ ~/lost/feed/ {\"url\":\"/plans/\"}", ""),
+            ("<div class=\"fb-comments\" data-href=\"~/plans/\"><iframe src=\"https://social.example/like?href=https%3A%2F%2Fold.example.org%2Fplans%2F\">", ""),
+        ],
+    )
+    .says("under which a service keeps its data");
+    assert_eq!(run.actions("wp_posts", 1), ["missing"]);
+    assert_eq!(
+        [site.meta("_menu_item_url"), site.meta("folder")],
+        [["/pier/"], ["/plans/"]]
+    );
+    assert!(run.actions("wp_icl_translation_status", 1).is_empty());
 }
 
 #[test]
@@ -141,6 +200,22 @@ fn only_what_is_known_to_serve_https_is_upgraded() {
                 "<script src=\"http://cdn.other.example/a.js\"></script>",
                 "",
             ),
+            (
+                "<object data=\"http://a.example/a.pdf\"></object>[video mp4=\"http://a.example/a.mp4\"]",
+                "",
+            ),
+            (
+                "<IMG SRC=\"hTTp://i.imgur.com/a.png\">",
+                "<IMG SRC=\"https://i.imgur.com/a.png\">",
+            ),
+            (
+                "<style>@import 'http://fonts.googleapis.com/css';</style>",
+                "<style>@import 'https://fonts.googleapis.com/css';</style>",
+            ),
+            (
+                "<svg xmlns:a=\"http://old.example.org/ns\"><iframe src=\"https://social.example/like?href=http://old.example.org/a\">",
+                "",
+            ),
             (&cover("http"), &cover("https")),
             (&serialized("http://old.example.org"), &serialized(HOME)),
             (
@@ -154,6 +229,7 @@ fn only_what_is_known_to_serve_https_is_upgraded() {
         ],
     );
     assert_eq!(run.actions("wp_posts", 1), ["unverified"]);
+    assert_eq!(run.actions("wp_posts", 2), ["unverified"; 2]);
     site.set_option("home", "http://old.example.org");
     site.live(&["https"]).says("not https").says("Changed 0");
 }
@@ -164,6 +240,11 @@ fn new_players_survive_an_authors_save() {
     site.db.sql("DELETE FROM wp_posts");
     let vimeo = r#"<object><param name="movie" value="http://vimeo.com/moogaloop.swf?clip_id=123&amp;x=1" /><p>Our film</p></object>"#;
     site.add_meta(1, "video", vimeo);
+    site.add_meta(
+        1,
+        "builder",
+        "%3Cembed%20src%3D%22%2F%2Fvimeo.com%2Fmoogaloop.swf%3Fclip_id%3D9%22%3E",
+    );
     let run = check(
         &site,
         &["players"],
@@ -179,12 +260,27 @@ fn new_players_survive_an_authors_save() {
                 "[embed]https://www.scribd.com/document/45[/embed]",
             ),
             (
+                "<OBJECT><PARAM NAME=\"movie\" VALUE=\"http://uk.YouTube.com/v/aB3dE5gH7jK\"></OBJECT>",
+                "[embed]https://www.youtube.com/watch?v=aB3dE5gH7jK[/embed]",
+            ),
+            (
+                "<object classid=\"clsid:D27CDB6E-AE6D\"><param name=\"src\" value=\"//a.example/play/1\"></object><embed src=\"GAME.SWF\">",
+                "",
+            ),
+            ("Type %3Cembed%20src%3D%22a.swf%22%3E", ""),
+            (
                 &format!("<pre>{vimeo}</pre><object data=\"a.pdf\"></object>"),
                 "",
             ),
         ],
     );
     assert_eq!(run.actions("wp_posts", 1), ["missing"]);
+    assert_eq!(run.actions("wp_posts", 6), ["missing"; 2]);
+    assert!(run.actions("wp_posts", 7).is_empty());
+    assert!(
+        site.meta("builder")[0]
+            .starts_with("%3Ciframe%20src%3D%22https%3A%2F%2Fplayer.vimeo.com%2Fvideo%2F9%22")
+    );
     assert!(
         site.meta("video")[0].starts_with("<iframe src=\"https://player.vimeo.com/video/123\"")
     );

@@ -68,6 +68,7 @@ impl<'a> Fitter<'a> {
         match self.index.post(id) {
             Some(post) if post.status == "publish" => Meaning::Post(post),
             Some(post) if post.status == "trash" => Meaning::Gone,
+            None if id > 0 && !self.index.has_row(id) => Meaning::Gone,
             _ => Meaning::Unknown,
         }
     }

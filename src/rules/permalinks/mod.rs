@@ -5,17 +5,18 @@ mod fit;
 use anyhow::Result;
 
 use self::fit::{Fitter, Meaning};
-use super::urls::{Url, is_wordpress_own};
+use super::urls::{MENU_ITEM_URL, Url, is_wordpress_own};
 use super::{Cell, Memory, Proposals, Rule};
 use crate::finding::{Action, Finding};
 use crate::site::post_index::{PostIndex, plain};
 use crate::site::{Address, Network, Post};
 use crate::store::Store;
-use crate::value::{Edit, Needles, Proposal, Reach, Text};
+use crate::value::{Edit, Needles, Proposal, Reach, Text, skip_while};
 
 pub const NAME: &str = "permalinks";
 pub const GONE: &str = "links to posts that are gone";
-const HREF: &str = "href=";
+/// WordPress serves these below each post's address.
+const ENDPOINTS: [&str; 3] = ["embed", "feed", "trackback"];
 
 pub struct Permalinks<'a> {
     network: &'a Network,
@@ -77,15 +78,18 @@ impl<'a> Permalinks<'a> {
             .tail
             .split_at(url.tail.find('#').unwrap_or(url.tail.len()));
         let path = plain(path);
-        let segments: Vec<&str> = path
+        let mut segments: Vec<&str> = path
             .split('/')
             .filter(|segment| !segment.is_empty())
             .collect();
+        let endpoint = segments.pop_if(|last| is_endpoint(last));
         let named_id = ["?p=", "?page_id="]
             .iter()
             .find_map(|start| query.strip_prefix(start)?.parse().ok());
         let (meaning, kept) = match (named_id, &segments[..]) {
-            (Some(id), [] | ["index.php"]) => (self.fitters[site].by_id(id), fragment),
+            (Some(id), [] | ["index.php"]) if endpoint.is_none() => {
+                (self.fitters[site].by_id(id), fragment)
+            }
             _ => (self.fitters[site].meaning(&segments), url.tail),
         };
         let old = &text.bytes[url.span.clone()];
@@ -99,7 +103,7 @@ impl<'a> Permalinks<'a> {
         let post = match meaning {
             Meaning::Post(post) => post,
             Meaning::Unknown => return None,
-            _ if self.is_current(site, url, &segments) => return None,
+            _ if endpoint.is_some() || self.is_current(site, url, &segments) => return None,
             Meaning::Several => {
                 return remark(Finding::new(
                     NAME,
@@ -119,7 +123,8 @@ impl<'a> Permalinks<'a> {
             }
         };
         let is_own_host = url.host.is_empty() || self.network.has_host(url.host);
-        let todays = path_and_query(&post.permalink);
+        let permalink = with_endpoint(&post.permalink, endpoint)?;
+        let todays = path_and_query(&permalink);
         let linked = format!(
             "{}{}",
             url.path,
@@ -148,7 +153,7 @@ impl<'a> Permalinks<'a> {
             if url.host.is_empty() && is_same_host {
                 todays
             } else {
-                &post.permalink
+                &permalink
             }
         );
         let finding = Finding::new(
@@ -195,6 +200,23 @@ impl<'a> Permalinks<'a> {
     }
 }
 
+fn is_endpoint(segment: &str) -> bool {
+    let comment_page = segment.strip_prefix("comment-page-");
+    ENDPOINTS.contains(&segment) || comment_page.is_some_and(|number| number.parse::<u32>().is_ok())
+}
+
+/// `None` for a permalink that has no slug to put an endpoint after.
+fn with_endpoint(permalink: &str, endpoint: Option<&str>) -> Option<String> {
+    let Some(endpoint) = endpoint else {
+        return Some(permalink.to_owned());
+    };
+    let has_slug = !permalink.contains('?') && path_and_query(permalink).len() > 1;
+    has_slug.then(|| match permalink.strip_suffix('/') {
+        Some(stem) => format!("{stem}/{endpoint}/"),
+        None => format!("{permalink}/{endpoint}"),
+    })
+}
+
 fn path_and_query(permalink: &str) -> &str {
     let rest = permalink
         .split_once("//")
@@ -219,25 +241,42 @@ impl Rule for Permalinks<'_> {
             .filter_map(|site| site.home.as_ref())
             .chain(self.old_hosts);
         let is_relative = |stored: &[u8], at: usize| {
-            let mut value = stored[at + HREF.len()..]
-                .iter()
-                .skip_while(|byte| b"\\\"'".contains(byte));
-            value.next() == Some(&b'/')
+            let value = skip_while(stored, at, |byte| byte.is_ascii_alphabetic());
+            stored.get(skip_while(stored, value, |byte| {
+                b" =:\\\"'".contains(&byte)
+            })) == Some(&b'/')
         };
-        Needles::texts(addresses.map(|address| address.host.trim_start_matches("www.")))
-            .or(Needles::signs([HREF]).confirmed_by(is_relative))
-            .or(Needles::passing(|attribute| attribute.starts_with(b"/")))
+        Needles::in_any_case(addresses.map(|address| address.host.trim_start_matches("www.")))
+            .or(Needles::signs(["href", "HREF", "Href", "url\"", "url\\"])
+                .confirmed_by(is_relative))
+            // A row shows a menu's link by its key, and a dump's cell has a quote before it.
+            .or(Needles::signs([MENU_ITEM_URL]))
+            .or(Needles::passing(|stored| {
+                matches!(stored, [b'/', ..] | [b'\'' | b'"', b'/', ..])
+            }))
     }
 
     fn scan(&self, text: &Text, cell: &Cell, _: &mut Memory, out: &mut Proposals) {
         // These name the address that something had, or must have.
         let is_record = ["pinged", "to_ping", "comment_author_url"].contains(&cell.column)
             || cell.role.starts_with("yoast_")
+            || cell.role == "icl_translation_status"
             || cell.name.starts_with(b"_oembed_");
         if is_record || text.within.code {
             return;
         }
-        let urls = Url::root_relative(text).into_iter().chain(Url::all(text));
-        out.extend(urls.filter_map(|url| self.judge(text, &url, cell.site)));
+        let urls = Url::root_relative(text, cell)
+            .into_iter()
+            .chain(Url::all(text));
+        for url in urls {
+            let Some(proposal) = self.judge(text, &url, cell.site) else {
+                continue;
+            };
+            out.push(if url.is_identifier(text) {
+                url.left_as_identifier(NAME)
+            } else {
+                proposal
+            });
+        }
     }
 }

@@ -178,7 +178,7 @@ fn is_in_address(text: &Text, span: &Span) -> bool {
     let is_source = |(_, name): (&[u8], &[u8])| {
         [&b"href"[..], b"src", b"srcset"]
             .iter()
-            .any(|known| name.ends_with(known))
+            .any(|known| name.to_ascii_lowercase().ends_with(known))
     };
     let is_slug = *text.place == Place::Unescaped
         && word.len() == bytes.len()

@@ -288,7 +288,7 @@ impl<'a> Recorder<'a> {
                     .iter()
                     .filter(|finding| finding.action.is_listed())
                 {
-                    tally.add_damage(finding, is_published);
+                    tally.add_damage(row.kind_of(finding), finding, is_published);
                 }
                 if is_background {
                     tally.background.add(&cell.findings, is_changed);
