@@ -145,7 +145,8 @@ fn describe(former: &FormerAddress, address: &str) -> String {
     let signs = Vec::from_iter(signs.into_iter().flatten()).join("; ");
     let lacking = count(evidence.to_lacking_files, "link");
     let caution = if former.is_unsafe_to_move() {
-        " Most of its links name what this site lacks and may still work there, so the command leaves those.".into()
+        " Its links to what this site lacks may still work there, so the command leaves those."
+            .into()
     } else if evidence.to_lacking_files > 0 && !former.is_private() {
         format!(
             " This site lacks the file of {lacking}; if that address still serves files, `repair --old-host` is safer than a move."

@@ -187,6 +187,20 @@ fn wordpress_own_folder_is_no_part_of_a_former_address() {
 }
 
 #[test]
+fn a_themes_file_shows_a_private_hosts_folder() {
+    let site = Site::new();
+    site.upload(&["2020/01/a.png"]);
+    site.set_option(
+        "theme_mods_a",
+        &serialized("http://10.0.0.7/draft/wp-content/themes/a/header.jpg"),
+    );
+    assert_eq!(
+        damage(&site),
+        ["1 former address 10.0.0.7/draft wpmend move 10.0.0.7/draft ~"]
+    );
+}
+
+#[test]
 fn what_no_rule_mends_is_found_in_shortcodes_too() {
     let site = Site::new();
     site.upload(&["2020/01/a.png"]);

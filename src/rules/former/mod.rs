@@ -13,7 +13,7 @@ use super::urls::{Url, is_wordpress_own};
 use super::{Cell, Memory, Proposals, Rule};
 use crate::site::guids::HostGuids;
 use crate::site::post_index::{PostIndex, plain};
-use crate::site::{Media, Network, Site, logs};
+use crate::site::{Media, Network, Site, is_dated, logs};
 use crate::value::{Needles, Text};
 
 pub const NAME: &str = "former-addresses";
@@ -69,14 +69,25 @@ impl Layout {
         })
     }
 
+    /// The site's folder, from the path of a theme's or a plugin's file.
+    fn before_content<'u>(&self, path: &'u str) -> Option<&'u str> {
+        let at = path
+            .as_bytes()
+            .array_windows()
+            .position(|part| part == b"/wp-content/")?;
+        Some(self.without_core_folder(&path[..at]))
+    }
+
+    fn without_core_folder<'f>(&self, folder: &'f str) -> &'f str {
+        folder.strip_suffix(&self.core_folder).unwrap_or(folder)
+    }
+
     /// The site's folders that the guids on a host show, each with their number.
     fn folders<'g>(&self, guids: &'g HostGuids) -> impl Iterator<Item = (&'g str, u64)> {
-        guids.by_folder.iter().map(|(folder, &count)| {
-            (
-                folder.strip_suffix(&self.core_folder).unwrap_or(folder),
-                count,
-            )
-        })
+        guids
+            .by_folder
+            .iter()
+            .map(|(folder, &count)| (self.without_core_folder(folder), count))
     }
 }
 
@@ -108,10 +119,12 @@ impl<'a> FormerAddresses<'a> {
         let guids = index.guids.on(&host);
         let guid_folders = || guids.into_iter().flat_map(|guids| layout.folders(guids));
         let upload = layout.split(url.path);
-        let (folder, target) = match upload {
+        let before_content = layout.before_content(url.path);
+        let (folder, target) = match (upload, before_content) {
             _ if holds_other_address(url.path) => (None, Target::LackingPage),
-            Some((folder, file)) => (Some(folder), self.file(file, cell.site)),
-            None => {
+            (Some((folder, file)), _) => (Some(folder), self.file(file, cell.site)),
+            (None, Some(folder)) => (Some(folder), Target::Other),
+            (None, None) => {
                 let holding = guid_folders()
                     .map(|(folder, _)| folder)
                     .filter(|folder| is_below(url.path, folder));
@@ -125,7 +138,7 @@ impl<'a> FormerAddresses<'a> {
         let link = Link {
             target,
             is_published: cell.post_id == 0 || index.is_seen_by_readers(cell.post_id),
-            is_embedded: upload.is_some() || url.is_embedded(text),
+            is_embedded: upload.is_some() || before_content.is_some() || url.is_embedded(text),
             is_cdn_setting: is_cdn_setting(url, text, cell),
         };
         self.survey
@@ -134,8 +147,12 @@ impl<'a> FormerAddresses<'a> {
 
     fn file<'u>(&self, path: &'u str, site: usize) -> Target<'u> {
         let path = percent_decode_str(path).decode_utf8_lossy();
-        if self.media[site].evidence().contains(path.as_bytes()) {
+        let media = &self.media[site];
+        if media.evidence().contains(path.as_bytes()) {
             Target::File(path)
+        } else if media.disk.is_none() && !is_dated(path.as_bytes()) {
+            // Plugins keep their files out of the library.
+            Target::Other
         } else {
             Target::LackingFile
         }
