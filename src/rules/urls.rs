@@ -53,6 +53,11 @@ fn is_loaded(tag: &[u8], name: &[u8]) -> bool {
         || is_tag("[audio ")
 }
 
+/// The end of a text, so that looking back from each of its addresses stays linear.
+fn nearby(before: &[u8]) -> &[u8] {
+    &before[before.len().saturating_sub(MAX_LENGTH)..]
+}
+
 /// Whether the address of a link in a navigation block follows.
 fn is_menu_block_url(before: &[u8]) -> bool {
     let block = || before.rfind("<!--").map(|start| &before[start..]);
@@ -88,7 +93,7 @@ impl<'a> Url<'a> {
             (Place::Attribute { .. }, _) => text
                 .attribute()
                 .is_some_and(|(_, name)| name.eq_ignore_ascii_case(b"href")),
-            (_, Some((parent, at))) => is_menu_block_url(&parent.bytes[..at]),
+            (_, Some((parent, at))) => is_menu_block_url(nearby(&parent.bytes[..at])),
             (_, None) => cell.name == MENU_ITEM_URL.as_bytes(),
         };
         (text.bytes.starts_with(b"/") && !text.bytes.starts_with(b"//") && is_link())
@@ -138,7 +143,7 @@ impl<'a> Url<'a> {
     /// Whether it names something, and must stay as it is known. A service keeps its comments and
     /// its likes under the address that it was given.
     pub fn is_identifier(&self, text: &Text) -> bool {
-        let before = text.before(self.span.start);
+        let before = nearby(text.before(self.span.start));
         let word = || &before[skip_back_while(before, before.len(), |byte| !ends_url(byte))..];
         let is_parameter = before.ends_with(b"=") && word().contains(&b'?');
         let is_naming = |(tag, name): (&[u8], &[u8])| {

@@ -233,7 +233,8 @@ impl Prefilter {
         }
     }
 
-    /// A lone rule's fixed texts are taken as seen, since its own scan will look for them.
+    /// It may name more than the text holds. A lone rule's fixed texts are always taken as seen,
+    /// since its own scan will look for them.
     pub fn sightings(&self, bytes: &[u8]) -> Sightings {
         match &self.searcher {
             Searcher::Everything => Sightings::ALL,
