@@ -4,6 +4,7 @@ use bstr::ByteSlice;
 
 use super::{Cell, Memory, Proposals, Rule, secrets};
 use crate::finding::{Action, Finding};
+use crate::store::latin1_to_utf8;
 use crate::value::lengths::{self, Repair, Unmendable};
 use crate::value::{Needles, Permissions, Place, Proposal, Reach, Text, serialized, splice};
 
@@ -28,6 +29,10 @@ impl Rule for Lengths {
     fn scan(&self, text: &Text, cell: &Cell, _: &mut Memory, out: &mut Proposals) {
         if *text.place != Place::Damaged {
             return;
+        }
+        if was_converted(text.bytes) {
+            let reason = "its lengths count UTF-8, and it has been saved in Windows-1252; convert the dump back";
+            return out.push(skip(text, reason));
         }
         match lengths::mend(text.bytes) {
             Ok(repair) if !repair.edits.is_empty() => {
@@ -54,7 +59,11 @@ impl Rule for Lengths {
     }
 }
 
-/// Where a string ends is unknown here, so only what stands before the first one is shown.
+/// As by an editor that opened the dump. The lengths are right, and the bytes are not.
+fn was_converted(value: &[u8]) -> bool {
+    !value.is_utf8() && serialized::is_whole(latin1_to_utf8(value.trim_ascii()).as_bytes())
+}
+
 fn refusal(text: &Text, why: Unmendable) -> Proposal<Finding> {
     let reason = match why {
         Unmendable::NoReading => "no choice of lengths makes the value readable; it may be cut off",
@@ -64,6 +73,11 @@ fn refusal(text: &Text, why: Unmendable) -> Proposal<Finding> {
             "there are too many choices of lengths to prove one of them right"
         }
     };
+    skip(text, reason)
+}
+
+/// Where a string ends is unknown here, so only what stands before the first one is shown.
+fn skip(text: &Text, reason: &'static str) -> Proposal<Finding> {
     let head = text.bytes.split_str("\"").next().unwrap_or_default();
     let shown = [&head[..head.len().min(EXCERPT)], "…".as_bytes()].concat();
     let finding = Finding::new(NAME, Action::Skipped, reason).showing(&shown, b"");

@@ -67,6 +67,16 @@ fn garbled_text_in_a_dump_in_latin1_is_counted() {
 }
 
 #[test]
+fn lengths_stay_in_a_dump_that_an_editor_saved_in_windows_1252() {
+    let site = Site::new();
+    site.add_posts([serialized("café")]);
+    let dump = bstr::ByteSlice::replace(&site.db.dump(&[])[..], "é", b"\xE9");
+    let (run, output) = site.on_dump(&dump, &["serialized"]);
+    run.exits(3).says("saved in Windows-1252");
+    assert!(output == dump);
+}
+
+#[test]
 fn links_to_posts_in_any_markup() {
     let site = Site::new();
     site.set_option("permalink_structure", "/%postname%/");
