@@ -7,7 +7,9 @@ use memchr::memmem::Finder;
 
 use super::Cell;
 use crate::finding::{Action, Finding};
-use crate::value::{Place, Proposal, Reach, Span, Text, has_word_at, skip_back_while, skip_while};
+use crate::value::{
+    Place, Proposal, Reach, Span, Text, ends_with_word, has_word_at, skip_back_while, skip_while,
+};
 
 pub struct Url<'a> {
     pub span: Span,
@@ -39,11 +41,7 @@ fn ends_url(byte: u8) -> bool {
 /// Whether a browser fetches what an attribute of this tag names.
 fn is_loaded(tag: &[u8], name: &[u8]) -> bool {
     let is_tag = |start: &str| has_word_at(tag, 0, start.as_bytes());
-    let ends_in = |end: &str| {
-        name.len()
-            .checked_sub(end.len())
-            .is_some_and(|at| has_word_at(name, at, end.as_bytes()))
-    };
+    let ends_in = |end: &str| ends_with_word(name, end);
     ["src", "srcset", "poster", "background"]
         .into_iter()
         .any(ends_in)
@@ -108,13 +106,10 @@ impl<'a> Url<'a> {
         slashes
             .filter(|&at| !text.is_delegated(at) && !text.is_code(at))
             .filter_map(move |at| {
-                let scheme_start = |scheme: &str| {
-                    at.checked_sub(scheme.len())
-                        .filter(|&start| has_word_at(bytes, start, scheme.as_bytes()))
-                };
-                let start = scheme_start("https:")
-                    .or_else(|| scheme_start("http:"))
-                    .unwrap_or(at);
+                let scheme = ["https:", "http:"]
+                    .into_iter()
+                    .find(|scheme| ends_with_word(&bytes[..at], scheme));
+                let start = at - scheme.map_or(0, str::len);
                 let is_inner = bytes[..start].last().is_some_and(|&last| {
                     last == b'/' || (start == at && (last == b':' || last.is_ascii_alphanumeric()))
                 });

@@ -11,6 +11,21 @@ pub struct Address {
     pub path: String,
 }
 
+/// The rest of a path, if that is the folder or lies below it.
+pub fn path_below<'a>(path: &'a str, folder: &str) -> Option<&'a str> {
+    path.strip_prefix(folder)
+        .filter(|rest| rest.is_empty() || rest.starts_with('/'))
+}
+
+/// WordPress's folder, from the path of an upload or of a theme's or a plugin's file.
+pub fn before_content_folder(path: &str) -> Option<&str> {
+    let at = path
+        .as_bytes()
+        .array_windows()
+        .position(|part| part == b"/wp-content/")?;
+    Some(&path[..at])
+}
+
 impl Address {
     /// Reads `https://host/path`, `//host/path` or `host/path`.
     pub fn parse(text: &str) -> Option<Self> {
@@ -58,8 +73,7 @@ impl Address {
 
     /// The rest of `other`'s path, if that is this address or lies below it.
     pub fn path_to<'a>(&self, other: &'a Self) -> Option<&'a str> {
-        let rest = other.path.strip_prefix(&self.path)?;
-        (self.host == other.host && (rest.is_empty() || rest.starts_with('/'))).then_some(rest)
+        path_below(&other.path, &self.path).filter(|_| self.host == other.host)
     }
 
     pub fn join(&self, path: &str) -> Self {

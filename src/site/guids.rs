@@ -2,6 +2,8 @@
 
 use foldhash::HashMap;
 
+use super::before_content_folder;
+
 #[derive(Default)]
 pub struct Guids(HashMap<String, HostGuids>);
 
@@ -46,12 +48,5 @@ fn folder_of(path: &str) -> Option<&str> {
     let before_query = path
         .split_once('?')
         .map(|(before, _)| before.trim_end_matches("index.php").trim_end_matches('/'));
-    let mut slashes = path.match_indices('/').map(|(at, _)| path.split_at(at));
-    before_query.or_else(|| {
-        Some(
-            slashes
-                .find(|(_, rest)| rest.starts_with("/wp-content/"))?
-                .0,
-        )
-    })
+    before_query.or_else(|| before_content_folder(path))
 }

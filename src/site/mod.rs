@@ -27,7 +27,7 @@ pub mod typed_address;
 mod uploads;
 pub mod wrong_folder;
 
-pub use address::Address;
+pub use address::{Address, before_content_folder, path_below};
 pub use builder::Builder;
 pub use cells::{id, sorted_ids, text};
 pub use files::{File, FileIndex, is_dated, is_month, is_year, split_path};

@@ -56,34 +56,21 @@ pub static NETWORK_OPTIONS: Query = Query {
 };
 pub static NETWORKS: Query = whole("site", &["id", "domain", "path"]);
 pub static BLOGS: Query = whole("blogs", &["blog_id", "domain", "path"]);
-pub static POSTS: Query = whole(
-    "posts",
-    &[
-        "ID",
-        "post_type",
-        "post_status",
-        "post_title",
-        "post_name",
-        "post_date",
-        "post_parent",
-        "post_author",
-    ],
-);
-pub static POSTS_WITH_GUID: Query = whole(
-    "posts",
-    &[
-        "ID",
-        "post_type",
-        "post_status",
-        "post_title",
-        "post_name",
-        "post_date",
-        "post_parent",
-        "post_author",
-        "guid",
-        "post_password",
-    ],
-);
+const POST_COLUMNS: &[&str] = &[
+    "ID",
+    "post_type",
+    "post_status",
+    "post_title",
+    "post_name",
+    "post_date",
+    "post_parent",
+    "post_author",
+    "guid",
+    "post_password",
+];
+/// Without the last two. The longer query covers it, so a dump's survey keeps each post once.
+pub static POSTS: Query = whole("posts", POST_COLUMNS.split_at(POST_COLUMNS.len() - 2).0);
+pub static POSTS_WITH_GUID: Query = whole("posts", POST_COLUMNS);
 pub static FORMER_NAMES: Query = Query {
     only: Some(Filter::OneOf("meta_key", &["_wp_old_slug", "_wp_old_date"])),
     ..whole("postmeta", &["post_id", "meta_key", "meta_value"])

@@ -62,6 +62,12 @@ pub fn has_word_at(bytes: &[u8], at: usize, word: &[u8]) -> bool {
         .is_some_and(|found| found.eq_ignore_ascii_case(word))
 }
 
+/// Whether `bytes` ends in `word`, in any letter case.
+pub fn ends_with_word(bytes: &[u8], word: &str) -> bool {
+    let start = bytes.len().checked_sub(word.len());
+    start.is_some_and(|start| has_word_at(bytes, start, word.as_bytes()))
+}
+
 /// The span of `bytes` without the white space at its ends.
 pub fn trimmed(bytes: &[u8]) -> Span {
     let start = bytes.len() - bytes.trim_ascii_start().len();

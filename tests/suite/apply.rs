@@ -231,15 +231,7 @@ fn another_site_and_another_runs_decisions_are_refused() {
 fn a_stored_run_of_format_2_applies_resumes_and_undoes() {
     let site = Site::new();
     site.add_posts(["new", "old!"]);
-    for entry in std::fs::read_dir(project_file("tests/run-format-2"))
-        .unwrap()
-        .flatten()
-    {
-        site.write(
-            &format!("backups/stored/{}", entry.file_name().display()),
-            std::fs::read(entry.path()).unwrap(),
-        );
-    }
+    site.add_stored_run("tests/run-format-2");
     site.write("pairs.csv", "old!,new\n");
     site.live(&["apply", "stored", "--dry-run"]).exits(0);
     site.live(&[

@@ -3,7 +3,7 @@
 use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
-use crate::support::{Run, Site, project_file, serialized, wait_until};
+use crate::support::{Run, Site, serialized, wait_until};
 
 /// NEW holds OLD, so a row that is applied twice shows.
 const REPLACE: [&str; 4] = ["search-replace", "old!", "old!new", "--batch-size=4"];
@@ -252,17 +252,7 @@ fn a_run_folder_of_format_1_opens_whole() {
     site.add_posts([serialized("old!new é"), "old!new".into()]);
     site.db
         .sql("CREATE TABLE wp_log (v TEXT); INSERT INTO wp_log VALUES ('old!new'), ('old!new')");
-    for name in [
-        "manifest.json",
-        "checkpoint.json",
-        "rows.backup",
-        "report.csv",
-    ] {
-        site.write(
-            &format!("backups/stored/{name}"),
-            std::fs::read(project_file(&format!("tests/run-format-1/{name}"))).unwrap(),
-        );
-    }
+    site.add_stored_run("tests/run-format-1");
     assert_eq!(
         site.run(&["runs", "show", "stored", "--format=json"])
             .json()["totals"]["fixed"],

@@ -14,7 +14,7 @@ use std::process::Stdio;
 
 use crate::support::datawrapper::{Datawrapper, Unverified};
 use crate::support::untidy::{HOME, Untidy};
-use crate::support::{Database, Site, project_file};
+use crate::support::{Database, Site};
 
 const NEW_HOME: &str = "https://www.new-site.example.com";
 const WITH_UPLOADS: &str = "--uploads=wp-content/uploads";
@@ -225,18 +225,7 @@ fn a_run_that_a_panic_stopped_resumes_and_undoes() {
             &format!("old! {}", "x".repeat(30_000)),
         );
     }
-    let stored = project_file("tests/run-format-1-failed");
-    for name in [
-        "manifest.json",
-        "checkpoint.json",
-        "rows.backup",
-        "report.csv",
-    ] {
-        site.write(
-            &format!("backups/stored/{name}"),
-            std::fs::read(format!("{stored}/{name}")).unwrap(),
-        );
-    }
+    site.add_stored_run("tests/run-format-1-failed");
     site.live(&[
         "search-replace",
         "old!",

@@ -5,7 +5,7 @@ use bstr::ByteSlice;
 use regex::bytes::{Regex, RegexBuilder};
 
 use crate::site::{Address, Network};
-use crate::value::{Edit, Needles, Span, has_word_at, skip_back_while, skip_while};
+use crate::value::{Edit, Needles, Span, ends_with_word, skip_back_while, skip_while};
 
 /// Each is followed by a host and a path, with no scheme.
 const PROXIES: [&str; 7] = [
@@ -227,12 +227,7 @@ impl Mentions {
             }
             return Verdict::Leave(self.outside_url(&host.plain, before.ends_with(b"@")));
         };
-        let is_before = |scheme: &&str| {
-            before_slashes
-                .len()
-                .checked_sub(scheme.len())
-                .is_some_and(|at| has_word_at(bytes, at, scheme.as_bytes()))
-        };
+        let is_before = |scheme: &&str| ends_with_word(before_slashes, scheme);
         let scheme = ["https:", "http:"].into_iter().find(is_before);
         let start = before_slashes.len() - scheme.map_or(0, str::len);
         if OTHER_SCHEMES.iter().any(is_before) || bytes.get(host.span.end) == Some(&b'@') {

@@ -13,7 +13,7 @@ use super::urls::{Url, is_wordpress_own};
 use super::{Cell, Memory, Proposals, Rule};
 use crate::site::guids::HostGuids;
 use crate::site::post_index::{PostIndex, plain};
-use crate::site::{Media, Network, Site, is_dated, logs};
+use crate::site::{Media, Network, Site, before_content_folder, is_dated, logs, path_below};
 use crate::value::{Needles, Text};
 
 pub const NAME: &str = "former-addresses";
@@ -69,15 +69,6 @@ impl Layout {
         })
     }
 
-    /// The site's folder, from the path of a theme's or a plugin's file.
-    fn before_content<'u>(&self, path: &'u str) -> Option<&'u str> {
-        let at = path
-            .as_bytes()
-            .array_windows()
-            .position(|part| part == b"/wp-content/")?;
-        Some(self.without_core_folder(&path[..at]))
-    }
-
     fn without_core_folder<'f>(&self, folder: &'f str) -> &'f str {
         folder.strip_suffix(&self.core_folder).unwrap_or(folder)
     }
@@ -89,11 +80,6 @@ impl Layout {
             .iter()
             .map(|(folder, &count)| (self.without_core_folder(folder), count))
     }
-}
-
-fn is_below(path: &str, folder: &str) -> bool {
-    path.strip_prefix(folder)
-        .is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
 }
 
 impl<'a> FormerAddresses<'a> {
@@ -119,7 +105,8 @@ impl<'a> FormerAddresses<'a> {
         let guids = index.guids.on(&host);
         let guid_folders = || guids.into_iter().flat_map(|guids| layout.folders(guids));
         let upload = layout.split(url.path);
-        let before_content = layout.before_content(url.path);
+        let before_content =
+            before_content_folder(url.path).map(|folder| layout.without_core_folder(folder));
         let (folder, target) = match (upload, before_content) {
             _ if holds_other_address(url.path) => (None, Target::LackingPage),
             (Some((folder, file)), _) => (Some(folder), self.file(file, cell.site)),
@@ -127,7 +114,7 @@ impl<'a> FormerAddresses<'a> {
             (None, None) => {
                 let holding = guid_folders()
                     .map(|(folder, _)| folder)
-                    .filter(|folder| is_below(url.path, folder));
+                    .filter(|folder| path_below(url.path, folder).is_some());
                 (holding.max(), page(url.path, index, guids, cell.post_id))
             }
         };

@@ -9,7 +9,7 @@ use super::urls::{MENU_ITEM_URL, Url, is_wordpress_own};
 use super::{Cell, Memory, Proposals, Rule};
 use crate::finding::{Action, Finding};
 use crate::site::post_index::{PostIndex, plain};
-use crate::site::{Address, Network, Post};
+use crate::site::{Address, Network, Post, path_below};
 use crate::store::Store;
 use crate::value::{Edit, Needles, Proposal, Reach, Text, skip_while};
 
@@ -47,11 +47,7 @@ impl<'a> Permalinks<'a> {
     /// The site that a link is on, and its path below that site's folder.
     fn site_of<'u>(&self, url: &Url<'u>, row_site: usize) -> Option<(usize, &'u str)> {
         let below = |address: &Address, host: &str| {
-            let rest = url
-                .path
-                .strip_prefix(&address.path)
-                .filter(|rest| rest.is_empty() || rest.starts_with('/'));
-            rest.filter(|_| address.has_host(host))
+            path_below(url.path, &address.path).filter(|_| address.has_host(host))
         };
         if let Some(rest) = self.old_hosts.iter().find_map(|old| below(old, url.host)) {
             return Some((row_site, rest));

@@ -9,8 +9,8 @@ use super::{Cell, Memory, Proposals, Rule};
 use crate::finding::{Action, Finding};
 use crate::site::mime;
 use crate::value::{
-    Edit, Needles, Permissions, Place, Proposal, Reach, Span, Text, placeholder, serialized,
-    skip_back_while, skip_while, splice,
+    Edit, Needles, Permissions, Place, Proposal, Reach, Span, Text, ends_with_word, placeholder,
+    serialized, skip_back_while, skip_while, splice,
 };
 
 pub const NAME: &str = "text";
@@ -176,9 +176,9 @@ fn is_in_address(text: &Text, span: &Span) -> bool {
             in_word,
         )];
     let is_source = |(_, name): (&[u8], &[u8])| {
-        [&b"href"[..], b"src", b"srcset"]
+        ["href", "src", "srcset"]
             .iter()
-            .any(|known| name.to_ascii_lowercase().ends_with(known))
+            .any(|known| ends_with_word(name, known))
     };
     let is_slug = *text.place == Place::Unescaped
         && word.len() == bytes.len()

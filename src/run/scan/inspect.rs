@@ -278,7 +278,7 @@ impl Inspector<'_> {
         let (mut findings, mut change) =
             latin1::mend(self.mender, value, described, cell, self.charset);
         if cell.is_log || (plan.role == "options" && self.scope.spares_option(cell.name)) {
-            leave_record(&mut findings, cell.table, plan.is_log);
+            leave_record(&mut findings, cell.table, cell.is_log);
             change = None;
         }
         let refusal = match treatment {

@@ -82,6 +82,17 @@ impl Site {
         std::fs::write(self.path(name), content).unwrap();
     }
 
+    /// Copies a run's folder from the project, as the run `stored`.
+    pub fn add_stored_run(&self, folder: &str) {
+        for entry in std::fs::read_dir(super::project_file(folder)).unwrap() {
+            let entry = entry.unwrap();
+            self.write(
+                &format!("backups/stored/{}", entry.file_name().display()),
+                std::fs::read(entry.path()).unwrap(),
+            );
+        }
+    }
+
     pub fn read(&self, name: &str) -> Vec<u8> {
         std::fs::read(self.path(name)).unwrap()
     }
