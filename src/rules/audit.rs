@@ -52,13 +52,7 @@ impl Rule for Audit<'_> {
         let media = &self.media[cell.site];
         let mut report =
             |span, finding| out.push(Proposal::remark(span, Reach::Markup, Some(finding)));
-        let dangling = |id: u64, reason: &dyn Fn() -> String| {
-            (id > 0 && !self.attachments[cell.site].contains(&id)).then(|| {
-                Finding::new(NAME, Action::Missing, reason())
-                    .of_kind(DANGLING)
-                    .showing(id.to_string().as_bytes(), b"")
-            })
-        };
+        let is_dangling = |id: u64| id > 0 && !self.attachments[cell.site].contains(&id);
         if let Some(file) = AttachedFile::of(text, cell, media) {
             // The metadata repeats the name of the attachment's own file.
             let is_own = |listed: File| listed.is_original && listed.owner == file.owner;
@@ -76,21 +70,19 @@ impl Rule for Audit<'_> {
             };
             report(0..bytes.len(), finding);
         } else if cell.is_thumbnail_id {
-            if let Some(finding) =
-                dangling(id(bytes), &|| "_thumbnail_id names no attachment".into())
-            {
-                report(0..bytes.len(), finding);
+            if is_dangling(id(bytes)) {
+                report(0..bytes.len(), dangling(id(bytes), "_thumbnail_id"));
             }
         } else if !text.is_wrapper() {
-            for (start, holder, id) in ids_in_blocks(text)
+            let ids = ids_in_blocks(text)
                 .into_iter()
-                .chain(ids_in_shortcodes(text))
-            {
-                if let Some(finding) =
-                    dangling(id, &|| format!("the id in a {holder} names no attachment"))
-                {
-                    report(start..start, finding);
-                }
+                .chain(ids_in_shortcodes(text));
+            for (start, holder, id) in ids.filter(|(_, _, id)| is_dangling(*id)) {
+                let subject = match holder {
+                    Holder::Block(name) => format!("the id in a wp:{} block", name.as_bstr()),
+                    Holder::Shortcode(name) => format!("the id in a {} shortcode", name.as_bstr()),
+                };
+                report(start..start, dangling(id, &subject));
             }
         }
     }
@@ -141,10 +133,27 @@ impl<'a> Audit<'a> {
     }
 }
 
-/// Each with its position, and the name of what holds it.
-type Ids = Vec<(usize, String, u64)>;
+fn dangling(id: u64, subject: &str) -> Finding {
+    Finding::new(
+        NAME,
+        Action::Missing,
+        format!("{subject} names no attachment"),
+    )
+    .of_kind(DANGLING)
+    .showing(id.to_string().as_bytes(), b"")
+}
 
-fn ids_in_blocks(text: &Text) -> Ids {
+/// What holds an id, by its name.
+#[derive(Clone, Copy)]
+enum Holder<'a> {
+    Block(&'a [u8]),
+    Shortcode(&'a [u8]),
+}
+
+/// Each with its holder's position.
+type Ids<'a> = Vec<(usize, Holder<'a>, u64)>;
+
+fn ids_in_blocks<'a>(text: &Text<'a>) -> Ids<'a> {
     let bytes = text.bytes;
     let mut ids = Vec::new();
     let mut done = 0;
@@ -166,13 +175,13 @@ fn ids_in_blocks(text: &Text) -> Ids {
         ids.extend(
             block_ids(name, attributes)
                 .into_iter()
-                .map(|id| (start, format!("wp:{} block", name.as_bstr()), id)),
+                .map(|id| (start, Holder::Block(name), id)),
         );
     }
     ids
 }
 
-fn ids_in_shortcodes(text: &Text) -> Ids {
+fn ids_in_shortcodes<'a>(text: &Text<'a>) -> Ids<'a> {
     let bytes = text.bytes;
     let is_expanded = |&start: &usize| {
         SHORTCODES_WITH_IDS
@@ -188,12 +197,12 @@ fn ids_in_shortcodes(text: &Text) -> Ids {
         let Ok(tag) = markup::tag(bytes, start, &mut attributes) else {
             continue;
         };
-        let holder = format!("{} shortcode", bytes[tag.name].as_bstr());
+        let holder = Holder::Shortcode(&bytes[tag.name]);
         let lists = attributes
             .iter()
             .filter(|attribute| bytes[attribute.name.clone()] == *b"ids");
         let numbers = lists.flat_map(|list| bytes[list.value.clone()].split_str(","));
-        ids.extend(numbers.map(|number| (start, holder.clone(), id(number))));
+        ids.extend(numbers.map(|number| (start, holder, id(number))));
     }
     ids
 }

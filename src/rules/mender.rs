@@ -4,6 +4,7 @@
 //! other, and then share one walk through the value.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::{Cell, Memory, Proposals, Rule};
 use crate::finding::{Action, Finding};
@@ -18,27 +19,30 @@ pub struct Mended {
 
 struct Member<'a> {
     rule: &'a dyn Rule,
-    prefilter: Prefilter,
+    prefilter: Arc<Prefilter>,
 }
 
 pub struct Mender<'a> {
     members: Vec<Member<'a>>,
     /// Passes what any of the rules wants.
-    pub prefilter: Prefilter,
+    pub prefilter: Arc<Prefilter>,
 }
 
 impl<'a> Mender<'a> {
     pub fn new(rules: impl IntoIterator<Item = &'a dyn Rule>) -> Self {
         let member = |rule: &'a dyn Rule| Member {
             rule,
-            prefilter: Prefilter::new(&[rule.needles()]),
+            prefilter: Arc::new(Prefilter::new(&[rule.needles()])),
         };
         let members = Vec::from_iter(rules.into_iter().map(member));
-        let needles = Vec::from_iter(members.iter().map(|member| member.rule.needles()));
-        Self {
-            members,
-            prefilter: Prefilter::new(&needles),
-        }
+        let prefilter = match &members[..] {
+            [only] => only.prefilter.clone(),
+            _ => {
+                let needles = Vec::from_iter(members.iter().map(|member| member.rule.needles()));
+                Arc::new(Prefilter::new(&needles))
+            }
+        };
+        Self { members, prefilter }
     }
 
     pub fn rules(&self) -> impl Iterator<Item = &'a dyn Rule> {

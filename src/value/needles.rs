@@ -153,12 +153,6 @@ pub(super) struct Spellings {
     pub shortest: usize,
 }
 
-impl Spellings {
-    pub fn are_fixed_texts(&self) -> bool {
-        self.signs.is_empty() && self.tests.is_empty()
-    }
-}
-
 pub(super) fn is_stable(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || b"-._".contains(&byte)
 }

@@ -71,7 +71,7 @@ impl Sightings {
 #[derive(Default)]
 pub struct Prefilter {
     searcher: Searcher,
-    /// All that is looked for, if it is all fixed texts.
+    /// Whatever passes holds one of these, or an escape. `None` if a rule has a test of its own.
     fixed_texts: Option<BTreeSet<Vec<u8>>>,
     /// Shorter bytes hold neither a needle nor an escaped one.
     shortest: usize,
@@ -197,16 +197,19 @@ impl Prefilter {
             rules
                 .iter()
                 .try_fold(BTreeSet::from_iter(hiding_texts()), |mut all, rule| {
-                    let rule = rule.as_ref().filter(|rule| rule.are_fixed_texts())?;
+                    let rule = rule.as_ref().filter(|rule| rule.tests.is_empty())?;
+                    all.extend(rule.signs.iter().map(|sign| sign.lead.clone()));
                     all.extend(rule.plain.union(&rule.traces).cloned());
                     Some(all)
                 });
         let searcher = match (&rules[..], &fixed_texts) {
             ([None], _) => Searcher::Everything,
-            ([Some(only)], Some(all)) => automaton(all).zip(automaton(&only.traces)).map_or(
-                Searcher::Everything,
-                |(all, traces)| Searcher::Automata { all, traces },
-            ),
+            ([Some(only)], Some(all)) if only.signs.is_empty() => {
+                automaton(all).zip(automaton(&only.traces)).map_or(
+                    Searcher::Everything,
+                    |(all, traces)| Searcher::Automata { all, traces },
+                )
+            }
             _ => Searcher::Table(Box::new(Table::new(&rules))),
         };
         let shortest = rules
@@ -324,6 +327,7 @@ mod tests {
         for needles in [
             Needles::texts(["old.example"]),
             Needles::in_any_case(["old.example"]),
+            Needles::signs(["OLD"]).or(Needles::signs(["old"]).confirmed_by(|_, at| at > 0)),
         ] {
             let prefilter = Prefilter::new(std::slice::from_ref(&needles));
             let table = Prefilter::new(&[needles, Needles::default()]);
